@@ -51,6 +51,25 @@ class Forecast(NamedTuple):
     """[period]: of the whole map."""
 
 
+class Cluster(NamedTuple):
+    """What a scan reports of one window."""
+
+    areas: np.ndarray
+    """Indices into the map."""
+    observed: float
+    expected: float
+    """Given the map's total, so that the whole map expects what it has."""
+    relative_risk: float
+    """Observed over expected, relative to the same ratio in the rest of the map."""
+    llr: float
+    """The log likelihood ratio."""
+    p: float
+    high: bool = True
+    """False for a cluster of low rates, whose areas score 0."""
+    periods: tuple[int, int] | None = None
+    """The indices of the first and the last, both included. None for a purely spatial scan."""
+
+
 @dataclass(frozen=True)
 class Posterior:
     areas: Columns
@@ -89,6 +108,8 @@ class Posterior:
     joint: Joint | None = None
     """It holds on to all that the engine kept, so a fit lets it go once it has any `forecast`."""
     forecast: Forecast | None = None
+    clusters: list[Cluster] | None = None
+    """The likeliest first, whatever their p. None for a method that is no scan."""
 
     def __post_init__(self) -> None:
         """Ranks can converge where the values overflow. A comparator has blanks by design."""
