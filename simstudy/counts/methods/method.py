@@ -64,6 +64,8 @@ class Settings:
     splits_totals: bool = False
     """Whether a study's scenarios share each area's total count."""
     depth: Depth = Depth.RISKS
+    fixed_total: int | None = None
+    """A study's `counts.total`. A cell's data sets then have the same cases and expected counts."""
 
 
 @dataclass(frozen=True, eq=False)

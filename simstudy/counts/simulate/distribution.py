@@ -24,6 +24,16 @@ class CountsSpec(Spec):
     """The chance that a Poisson count is replaced by 0."""
     suppress: CountRange | None = None
     """Counts in this range are hidden once they are drawn."""
+    total: int | None = Field(default=None, ge=1, le=10**9)
+    """Every data set has this many cases, and expected counts that sum to it."""
+
+    @model_validator(mode="after")
+    def _require_plain_counts_for_total(self) -> Self:
+        if self.total and self.likelihood != "poisson":
+            raise fault(f"is for Poisson counts, and cannot go with {self.likelihood}", "total")
+        if self.total and self.suppress:
+            raise fault("cannot go with 'suppress': hidden counts leave it unknown", "total")
+        return self
 
     @model_validator(mode="after")
     def _require_likelihoods_parameter(self) -> Self:
@@ -46,6 +56,8 @@ class CountsSpec(Spec):
 
     def describe(self) -> str:
         name = self.likelihood.replace("zero_", "zero-").replace("_", " ").replace("pois", "Pois")
+        if self.total:
+            return f"multinomial with a total of {self.total:,}"
         if self.size:
             return f"{name} with size {self.size:g}"
         return f"{name} with zero share {self.zero_share:g}" if self.zero_share else name
@@ -57,7 +69,13 @@ class CountsSpec(Spec):
         rng: np.random.Generator,
         binomials: Binomials = Binomials.NUMPY_2_4,
     ) -> np.ndarray:
-        """Independent counts. With zero inflation, `means` are those of the Poisson part."""
+        """Independent, but for a `total`. With zero inflation, `means` are the Poisson part's."""
+        if self.total:
+            # Only those areas, since the last takes whatever rounding leaves over.
+            counts, is_open = np.zeros(means.shape, np.int64), means > 0
+            shares = means[is_open][np.newaxis] / means.sum()
+            counts[is_open] = binomials.multinomial(np.array([self.total]), shares, rng)[0]
+            return counts
         if self.likelihood == "binomial":
             assert trials is not None  # Checked with the study.
             probability = means / np.maximum(trials, 1)

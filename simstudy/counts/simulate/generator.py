@@ -35,7 +35,7 @@ class Truth:
     profiles: np.ndarray | None = None
     """[area, period]: what multiplies each area's level, if the truth changes over time."""
     standardised_risk: np.ndarray | None = None
-    """If data sets have their own expected counts: over those that the true means would give."""
+    """If expected counts follow the cases: over those that the true means would give."""
     parameters: Mapping[str, float] = field(default_factory=dict)
     """True values, named as in a fit's parameters.csv."""
     covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
@@ -112,6 +112,8 @@ class TruthGenerator:
         self._factors = {*factors_with(bears_on="data"), *self.traits.factors} - {SCENARIO}
         geography = graph.ids, graph.edges, baseline.expected.sum(axis=1)
         self._totals_digest = fingerprint(RECIPE, seed, *geography, self.surface.identity)
+        if self.counts.total:
+            self._totals_digest = fingerprint(self._totals_digest, self.counts.total)
         self._contents = {MAP: fingerprint(*geography), TRUTH: fingerprint(self.surface.identity)}
         self._periods_digest = fingerprint(baseline.periods, baseline.expected)
         population = baseline.trials if self.counts.likelihood == "binomial" else None
@@ -155,7 +157,8 @@ class TruthGenerator:
     def period_risks(self, cell: Cell, truth: Truth) -> np.ndarray:
         """[area, period]: the risk that a model can see. NaN where no case is expected."""
         expected = self._drawn_from(cell, periods=True).expected
-        return self._period_means(cell, truth) / np.where(expected > 0, expected, np.nan)
+        means = self._period_means(cell, truth) / self._level(truth)
+        return means / np.where(expected > 0, expected, np.nan)
 
     def highest(self, cell: Cell, levels: Mapping[str, Sequence[Hashable]]) -> list[Risks]:
         """Bounds on the risks at the cell's scale factor, over a study's `levels` of the others."""
@@ -205,8 +208,22 @@ class TruthGenerator:
             risks = self.surface.risks(cell.only(*self.traits.factors), expected, rng)
             make = self._splitting_totals if self.counts.splits_totals else self._summing_periods
             make = self._recalling if self.traits.gives_counts else make
-            self._latest = {cell: make(cell, self._truth(cell, self._checked(risks)))}
+            truth = self._given_total(self._truth(cell, self._checked(risks)))
+            self._latest = {cell: make(cell, truth)}
         return self._latest[cell]
+
+    def _level(self, truth: Truth) -> float:
+        """What a fixed total divides every risk by."""
+        return truth.risk @ truth.expected / truth.expected.sum() if self.counts.total else 1
+
+    def _given_total(self, truth: Truth) -> Truth:
+        """A fixed total hides the map's level from every model, and with it any intercept."""
+        if not self.counts.total:
+            return truth
+        if (level := self._level(truth)) == 0:
+            raise InputError("a truth's risks are all 0, so no area can take 'counts.total'")
+        parameters = {name: v for name, v in truth.parameters.items() if name != "intercept"}
+        return replace(truth, standardised_risk=truth.risk / level, parameters=parameters)
 
     def _checked(self, risks: Risks) -> Risks:
         """NumPy would broadcast a wrong shape, and index by marks that are numbers."""
@@ -260,7 +277,7 @@ class TruthGenerator:
         return _Plan(truth, draw)
 
     def _splitting_totals(self, cell: Cell, truth: Truth) -> _Plan:
-        means = truth.risk * truth.expected
+        means = truth.visible_risk * truth.expected
         baseline = _following(self.baseline, truth)
         splitter = Splitter(self.scenarios[cell[SCENARIO]], baseline, truth.hot, self.binomials)
         totals_seed = self._seed("totals", cell)

@@ -15,6 +15,7 @@ from simstudy.counts.simulate.generator import TruthGenerator
 from simstudy.counts.simulate.truth import Risks
 from simstudy.counts.study.geography import Geography
 from simstudy.counts.study.schema import StudySpec
+from simstudy.data.area_names import AreaError, find_areas
 from simstudy.data.ids import match_spellings
 from simstudy.study.document import Document, Keys
 from simstudy.study.spec import MAX_FITS
@@ -43,33 +44,28 @@ def check_grid(
 def match_areas(
     document: Document, geography: Geography, areas: list[str], keys: Keys
 ) -> list[str]:
-    """A truth's areas as the map spells them."""
+    """The map's ids of a truth's areas, which are given by id or by name."""
     graph, totals = geography.map.graph, geography.area_totals
-    matches = match_spellings(areas, graph.ids, document.path)
-    if absent := [area for area in areas if area not in matches]:
+    where = "the map" if geography.name is None else f"the map {geography.name}"
+    try:
+        ids = find_areas(areas, graph.ids, geography.names, document.path, where)
+    except AreaError as error:
+        kept = match_spellings(areas, graph.ids, None)
+        absent = [area for area in areas if area not in kept]
         if gone := match_spellings(absent, merged := geography.map.merged, None):
             now = listing(f"{area} is now part of {merged[old]}" for area, old in gone.items())
             raise document.error(
                 f"the study runs on the merged map, where {now}. Use the new id.",
                 *keys,
                 areas.index(next(iter(gone))),
-            )
-        name = "" if geography.name is None else f" {geography.name}"
-        raise document.error(
-            f"not on the map{name}: {listing(absent)}. "
-            f"The map's ids look like {listing(graph.ids[:3])}.",
-            *keys,
-            areas.index(absent[0]),
-        )
-    matched: dict[str, str] = {}
-    for position, area in enumerate(areas):
-        if (first := matched.setdefault(matches[area], area)) != area:
-            raise document.error(f"{first} and {area} are the same area", *keys, position)
+            ) from None
+        raise document.error(str(error), *keys, error.position) from None
+    matches = dict(zip(areas, ids, strict=True))
     if empty := [area for area in areas if totals[graph.position[matches[area]]] == 0]:
         lack = "has no count, or expects no cases," if geography.observed else "expects no cases"
         problem = geography.locate(f"{geography.noun} {lack} in {listing(empty)}")
         raise document.error(problem, *keys, areas.index(empty[0]))
-    return list(matched)
+    return ids
 
 
 def check_cases(
@@ -91,11 +87,15 @@ def check_cases(
         )
 
 
-def check_given_counts(document: Document, spec: StudySpec, data_sets: int, keys: Keys) -> None:
+def check_given_counts(document: Document, spec: StudySpec, counts: np.ndarray, keys: Keys) -> None:
+    data_sets, totals = len(counts), counts.sum(axis=(1, 2))
     given = f"the counts of {'.'.join(map(str, keys))} are read from a file"
     if spec.replicates > data_sets:
         problem = f"is {spec.replicates:,}, but {given} that has {data_sets:,} data sets"
         raise document.error(problem, "replicates")
+    if spec.counts.total and (other := np.flatnonzero(totals != spec.counts.total)).size:
+        problem = f"{given} whose replicate {other[0] + 1} has {totals[other[0]]:,} cases"
+        raise document.error(f"is {spec.counts.total:,}, but {problem}", "counts", "total")
     if spec.factors[SCALE_FACTOR] != [1]:
         raise document.error(f"can only be 1, since {given}", "scale_factors")
     for name, scenario in spec.scenarios.items():

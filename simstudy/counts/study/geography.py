@@ -1,7 +1,7 @@
 """Reading one of a study's maps with its baseline, or with the user's real counts."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -36,6 +36,17 @@ class Geography:
     standardiser: Standardiser | None = None
     """What every simulated data set goes through, if anything."""
     observed: ObservedData | None = None
+    baseline_names: Mapping[str, str] = field(default_factory=dict)
+    """By id, from the baseline's column `name`."""
+
+    @property
+    def names(self) -> list[str]:
+        """In the graph's order: the table's name, or the map's, or else the id."""
+        ids = self.map.graph.ids
+        real = self.observed.names if self.observed else None
+        tabled = real or [self.baseline_names.get(area, area) for area in ids]
+        candidates = zip(ids, tabled, self.map.names or ids, strict=True)
+        return [own if own != area else mapped or area for area, own, mapped in candidates]
 
     @property
     def source(self) -> str:
@@ -91,8 +102,21 @@ def read_geography(document: Document, spec: StudySpec, name: str | None) -> Geo
     baseline = _read_baseline(document, spec, name, area_map, table)
     if table:
         require_order(table, baseline.periods, spec.time_readers)
-    internal = Standardiser.of_panel(baseline).rescaling() if spec.standardise != "none" else None
-    return Geography(name, area_map, replace(baseline, places=area_map.places), internal)
+    internal = None
+    if total := spec.counts.total:  # Standardising would then change nothing.
+        factor = total / (baseline.expected.sum() or 1)
+        baseline = replace(baseline, expected=baseline.expected * factor)
+    elif spec.standardise != "none":
+        internal = Standardiser.of_panel(baseline).rescaling()
+    baseline = replace(baseline, places=area_map.places)
+    return Geography(name, area_map, baseline, internal, baseline_names=_names(table))
+
+
+def _names(table: Table | None) -> dict[str, str]:
+    if table is None or "name" not in table:
+        return {}
+    rows = zip(table.labels("area"), table.text("name"), strict=True)
+    return {area: name for area, name in rows if name}
 
 
 def with_data_completed(document: Document, spec: StudySpec) -> StudySpec:
@@ -183,13 +207,17 @@ def _read_baseline(
             return constant_baseline(area_map.graph, expected, periods, given.population)
         except InputError as error:
             raise document.error(str(error), *keys, "periods") from None
-    if given.rate is None and "population" in table and "expected" not in table:
-        raise document.error(f"is required, since {table.path} gives 'population'", *keys, "rate")
+    rate = given.rate
+    if rate is None and "population" in table and "expected" not in table:
+        if not spec.counts.total:
+            problem = f"is required, since {table.path} gives 'population'"
+            raise document.error(problem, *keys, "rate")
+        rate = 1  # The total sets it.
     if given.rate is not None and "expected" in table and "population" not in table:
         raise document.error(
             f"goes with 'population', but {table.path} gives 'expected'", *keys, "rate"
         )
-    return table_baseline(area_map.graph, table, given.rate, covariates, categorical)
+    return table_baseline(area_map.graph, table, rate, covariates, categorical)
 
 
 def _covariates(

@@ -154,7 +154,7 @@ def _generator(
         at = f"at {describe_cell(name.levels)}: " if isinstance(name, Variant) else ""
         raise document.error(geography.locate(f"{at}{error}"), *keys) from None
     if generator.surface.counts is not None:
-        check_given_counts(document, spec, len(generator.surface.counts), keys)
+        check_given_counts(document, spec, generator.surface.counts, keys)
     check_cases(document, spec, geography, bounds)
     check_scenarios(document, spec, geography, generator.baseline, bounds)
     check_counts(document, spec, geography, generator)

@@ -271,6 +271,18 @@ class StudySpec(CommonSpec):
         return self
 
     @model_validator(mode="after")
+    def _require_one_total(self) -> Self:
+        if self.counts.total and self.data:
+            raise fault(
+                "cannot go with 'data', whose counts set the size of the study. To fix the total, "
+                "give the expected counts or the population as a 'baseline'.",
+                *("counts", "total"),
+            )
+        if self.counts.total and self.factors[SCALE_FACTOR] != [1]:
+            raise fault("can only be 1, since 'counts.total' fixes the cases", "scale_factors")
+        return self
+
+    @model_validator(mode="after")
     def _require_what_truths_use(self) -> Self:
         self.require_suitable_truths()
         return self

@@ -49,7 +49,7 @@ class Study(BaseStudy):
         """Where each simulated data set's expected counts come from."""
         if self.observed:
             return self.observed.standardisation
-        is_own = self.spec.standardise == "internal"
+        is_own = self.spec.standardise == "internal" or self.spec.counts.total
         return Standardisation.OWN_RATE if is_own else Standardisation.FIXED
 
     @property
@@ -238,7 +238,8 @@ def under_priors(document: Document, spec: StudySpec) -> dict[tuple[str, str], M
 def _settings(document: Document, spec: StudySpec) -> Settings:
     summary = Summary(threshold=spec.threshold, relative_to=spec.relative_to)
     folder = document.path.parent
-    return Settings(spec.sampler, spec.inla, summary, folder, spec.factors, depth=_depth(spec))
+    settings = Settings(spec.sampler, spec.inla, summary, folder, spec.factors, depth=_depth(spec))
+    return replace(settings, fixed_total=spec.counts.total)
 
 
 def _depth(spec: StudySpec) -> Depth:

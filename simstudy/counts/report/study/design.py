@@ -275,6 +275,11 @@ def _shared(factor: str, truths: str) -> str:
 
 
 def _draws(counts: CountsSpec) -> str:
+    if counts.total:
+        return (
+            f"Every data set had {counted(counts.total, 'case')}, shared out multinomially in "
+            "proportion to each area's expected count"
+        )
     if counts.splits_totals:
         return (
             "Each area's total was drawn from a Poisson distribution whose mean was its expected "

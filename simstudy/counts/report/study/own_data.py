@@ -27,7 +27,9 @@ def data_facts(study: Study) -> Facts:
             yield "missing", f"{missing}, in every data set too"
     if study.suppressed:
         yield "suppressed", "counts of {}-{}, in every data set".format(*study.suppressed)
-    if study.standardisation is not Standardisation.FIXED:
+    if total := study.spec.counts.total:
+        yield "standardised", f"to the total of {total:,} in every data set"
+    elif study.standardisation is not Standardisation.FIXED:
         yield "standardised", f"each data set afresh, from {_own_rates(study)}"
     elif data:
         yield "standardised", "by the reference rates" if data.reference_rates else "as given"
@@ -72,6 +74,13 @@ def _hiding(study: Study) -> Iterator[str]:
 
 
 def _given(study: Study) -> Iterator[str]:
+    if study.spec.counts.total:
+        yield (
+            "The models were given expected counts that summed to that total. Estimates were "
+            "judged against the risk that a model could then see: an area's risk over the map's "
+            "mean risk."
+        )
+        return
     if study.standardisation is Standardisation.FIXED:
         yield "The models were given the scaled expected counts."
         return
