@@ -139,3 +139,5 @@ class Task(NamedTuple):
     """The size of a data set, which bounds how many are held at once."""
     batch_cost: BatchCost
     is_recorded: bool = False
+    replicates_per_seed: int = 1
+    """Consecutive replicates with one seed can share work, however they are batched."""

@@ -15,6 +15,7 @@ OMITTED: dict[str, dict[str, object]] = {
     "ColdSpots": dict(_SPOTS),
     "Background": {"noise": 0, "smooth": 0, "reach": 3, "redraw": True},
     "Departure": {"direction": "up", "cycle": 4, "keep_level": True},
+    "Scan": {"min_cases": 1, "direction": "high", "likelihood": "poisson"},
     "NormalSpec": {"mean": 0, "sd": 1},
     "LogitSpec": dict(_TRANSITION),
     "IntensitySpec": _TRANSITION | {"shape": 1},

@@ -47,6 +47,22 @@ class Estimate(NamedTuple):
     mcse: float = math.nan
 
 
+def blocked_mean(values: np.ndarray, blocks: np.ndarray | None = None) -> Estimate:
+    """The mean of a value for each replicate, where those with one label are not independent.
+
+    A replicate labelled NaN is a block of its own. The error is a jackknife over blocks, but at
+    least that of independent replicates: what a block shares can only add to it, and from few
+    blocks the jackknife is often far too small.
+    """
+    values = np.asarray(values, float)
+    independent = pooled_ratio(values, np.ones(len(values)))
+    if blocks is None:
+        return independent
+    block = np.unique(blocks, return_inverse=True, equal_nan=False)[1]
+    blocked = pooled_ratio(np.bincount(block, values), np.bincount(block))
+    return independent._replace(mcse=float(np.fmax(independent.mcse, blocked.mcse)))
+
+
 def pooled_mean(
     values: np.ndarray,
     group: np.ndarray,

@@ -41,6 +41,7 @@ class Series:
     values_per_fit: int
     batch_cost: BatchCost
     is_recorded: bool
+    replicates_per_seed: int
     corrections: tuple[Correction, ...]
     stored_key: str | None
 
@@ -72,7 +73,8 @@ class Series:
     def seeds(self, replicates: Sequence[int]) -> list[int]:
         if self.is_recorded:
             return list(replicates)
-        return derive_seeds(self.data_identity, self.method_identity, each=replicates)
+        blocks = ((replicate - 1) // self.replicates_per_seed + 1 for replicate in replicates)
+        return derive_seeds(self.data_identity, self.method_identity, each=blocks)
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,6 +30,11 @@ from simstudy.numerics.chains import SamplerSettings
 PER_AREA = ("score", "estimate", "lower", "upper")
 PER_PERIOD = ("period_estimate", "period_lower", "period_upper")
 """Of a fit in full, beside those. Each is [area, period], flattened."""
+CLUSTER = "cluster"
+"""A scan's further result for each area: the rank of its cluster, from 1, if that is of high rates,
+and otherwise 0. The first release did not store it."""
+NULL_BLOCK = "null_block"
+"""Among the diagnostics of scans that share a null: a label that is equal for those that do."""
 SECONDS_IN_FULL, BYTES_IN_FULL = 6e-5, 60
 """What those and the criteria cost, for each observation of each fit."""
 _COLUMNS = ("mean", "sd", "lower", "upper", "ess", "rhat")
@@ -95,6 +100,11 @@ class Method(ABC):
     def uses_periods(self) -> bool:
         """False if totals over periods are enough, so that one fit serves every scenario."""
         return self.entry.capabilities.by_period
+
+    @property
+    def replicates_per_seed(self) -> int:
+        """How many consecutive replicates get one seed. If not 1, it belongs in the identity."""
+        return 1
 
     def data_identity(self, counts_identity: str, panel: Panel) -> str:
         """With all else that it reads, so that a changed column redoes only its readers."""
@@ -175,6 +185,9 @@ class Method(ABC):
             check_scores(result.per_area, counts.panel.graph.size, FitError)
         except FitError as error:
             raise InputError(f"{self.entry.name} cannot be fitted to these data: {error}") from None
+        return self.as_posterior(result, counts)
+
+    def as_posterior(self, result: Result, counts: Counts) -> Posterior:
         informed, score = known_totals(counts)[1] > 0, self.entry.score
         given = {key: np.where(informed, values, np.nan) for key, values in result.per_area.items()}
         blank = np.full(len(informed), np.nan)

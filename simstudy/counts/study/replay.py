@@ -9,7 +9,7 @@ import pandas as pd
 from simstudy.core.cells import Cell
 from simstudy.core.fitting import Announce
 from simstudy.counts.data.suppression import as_published
-from simstudy.counts.methods.method import PER_AREA
+from simstudy.counts.methods.method import CLUSTER, PER_AREA
 from simstudy.counts.simulate.generator import Simulated
 from simstudy.counts.study.study import Study
 from simstudy.runner.fits import Fits
@@ -76,6 +76,7 @@ def _compare(fit: Fits, stored: Fits, column: str) -> tuple[str, float]:
     same = fit.status[0] == stored.status[0] and all(
         name in stored.per_area and np.array_equal(values, stored.per_area[name], equal_nan=True)
         for name, values in fit.per_area.items()
+        if name != CLUSTER
     )
     gap = np.abs(fit.scores(column) - stored.scores(column)).max()
     return SAME if same else DIFFERENT, float(gap)

@@ -132,6 +132,7 @@ class Study(BaseStudy):
             panel.expected.size,
             method.batch_cost(panel),
             method.is_recorded,
+            method.replicates_per_seed,
         )
 
     def corrections(self, cell: Cell, name: str) -> tuple[Correction, ...]:

@@ -13,7 +13,7 @@ from simstudy.core.fitting import Status
 from simstudy.counts.data.panel import Counts, Panel
 from simstudy.counts.methods.method import Settings
 from simstudy.counts.methods.posterior import Summary
-from simstudy.counts.methods.scans import clusters
+from simstudy.counts.methods.scans import circular, scan
 from simstudy.counts.models.entries import read_entry
 from simstudy.data.graph import Graph
 
@@ -149,8 +149,8 @@ def test_the_scan_holds_its_level_without_hot_spots():
 
 def test_saving_memory_does_not_change_the_scan(monkeypatch):
     roomy = fit(method("scan")).per_area["score"]
-    monkeypatch.setattr(clusters, "MAX_KEPT_MEMBERS", 30)
-    monkeypatch.setattr(clusters, "MAX_COUNTS_AT_ONCE", 5000)
+    monkeypatch.setattr(circular, "MAX_KEPT_MEMBERS", 30)
+    monkeypatch.setattr(scan, "MAX_COUNTS_AT_ONCE", 5000)
     assert np.array_equal(fit(method("scan")).per_area["score"], roomy)
 
 

@@ -12,7 +12,7 @@ from simstudy.counts.methods.inla import replicates as inla
 from simstudy.counts.methods.mcmc import vector
 from simstudy.counts.methods.method import Settings
 from simstudy.counts.methods.posterior import Summary
-from simstudy.counts.methods.scans import clusters
+from simstudy.counts.methods.scans import windows
 from simstudy.counts.models.entries import read_entry
 from simstudy.numerics.chains import SamplerSettings
 from tests.counts.methods.calibration import broken_map, panel_on
@@ -133,7 +133,7 @@ def test_a_result_does_not_depend_on_the_batch(written):
         ("BC", vector, "build_program", 1),
         ("BaySTDetect", vector, "build_program", 2),
         ({"preset": "BC", "engine": "inla"}, inla, "System", 1),
-        ("scan", clusters, "distances_from", 12),
+        ("scan", windows, "distances_from", 12),
     ],
 )
 def test_a_batch_is_set_up_once(monkeypatch, written, module, name, most):

@@ -1,102 +1,145 @@
-"""The circular scan statistic. numba is imported only when there is something to fit."""
+"""Kulldorff's (1997) circular scan, conditional on the number of cases."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import replace
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from simstudy.core.errors import InputError
-from simstudy.core.fitting import Announce, BatchCost, Result, Status
-from simstudy.counts.data.panel import Counts, Panel, known_totals
-from simstudy.counts.data.suppression import whole_counts
-from simstudy.counts.methods.method import Method, Settings, never_flagged_without_counts
-from simstudy.counts.models.entries import Capabilities, Comparator, Score
+from simstudy.core.fitting import Announce
+from simstudy.counts.data.panel import Panel
+from simstudy.counts.methods.scans.scan import AnyScan
+from simstudy.counts.methods.scans.windows import (
+    MAX_KEPT_NEAREST,
+    ROUNDING,
+    Nearness,
+    Statistic,
+    Window,
+    Windows,
+    likeliest_first,
+    without_overlap,
+)
 
-MAX_PERMUTATIONS = 99_999
+MAX_KEPT_MEMBERS = 8_000_000
+"""Circles beyond this are found again when needed: time is spent, and not memory."""
 
 
-class Scan(Comparator):
-    summary: ClassVar = (
-        "The circular Poisson scan statistic (Kulldorff 1997), with Monte Carlo p-values"
-    )
-    capabilities: ClassVar = Capabilities(
-        Score("1 - p of the cluster", is_posterior=False),
-        places=True,
-        without_places="the scan's circles differ",
-        conditions_on_total=True,
-    )
+class CircleScan(AnyScan):
+    """A scan whose windows cover circles."""
 
-    of_hidden: ClassVar = f"{Comparator.of_hidden}, and rounded the areas' totals"
-
-    preset: str = "scan"
     max_share: float = Field(default=0.5, gt=0, le=0.5)
     """The largest share of the expected cases that a circle may hold."""
-    permutations: int = Field(default=999, ge=1, le=MAX_PERMUTATIONS)
 
-    def describe(self) -> list[str]:
-        return [
-            "score = 1 - p of the reported cluster that holds the area, or else 0",
-            f"circles hold at most {100 * self.max_share:g}% of the expected cases; "
-            f"{self.permutations:,} permutations",
-        ]
-
-    def method(self, settings: Settings) -> Method:
-        return ScanMethod(self)
-
-
-@dataclass(frozen=True)
-class ScanMethod(Method):
-    entry: Scan
-
-    def identity(self) -> Mapping[str, object]:
-        return self.entry.identity() | {"revision": 1}
+    def describe_windows(self) -> str:
+        return f"circles hold at most {100 * self.max_share:g}% of the expected cases"
 
     def check(self, panel: Panel) -> None:
-        expected, most = panel.expected.sum(axis=1), self.entry.max_share
-        least = expected[expected > 0].min() / expected.sum()
-        if least > most and not np.isclose(least, most, rtol=1e-9, atol=0):
+        least = self._least_share(panel)
+        if least > self.max_share * (1 + ROUNDING):
             raise InputError(
-                f"the scan has no circle: max_share is {most:g}, and the smallest area "
+                f"the scan has no circle: max_share is {self.max_share:g}, and the smallest area "
                 f"has {least:.3g} of the expected cases"
             )
 
-    def seconds_per_fit(self, panel: Panel) -> float:
-        areas, scan = panel.graph.size, self.entry
-        return areas * (1e-5 + scan.permutations * (1e-7 + 1e-9 * areas * scan.max_share))
-
-    def working_cost(self, panel: Panel) -> BatchCost:
-        """The scanner holds up to 8 million members of circles, and as many permuted counts."""
+    def search_bytes(self, panel: Panel) -> float:
         areas = panel.graph.size
-        members, counts = areas**2 * self.entry.max_share, areas * self.entry.permutations
-        nearest = 5 * min(areas**2, 2e6)
-        return BatchCost(nearest + 12 * min(members, 8e6) + 16 * min(counts, 8e6) + 500 * areas)
+        members = min(areas**2 * self.max_share, MAX_KEPT_MEMBERS)
+        return 5 * min(areas**2, MAX_KEPT_NEAREST) + 12 * members + 500 * areas
+
+    def smaller_searches(self, panel: Panel) -> Mapping[str, Sequence[float]]:
+        least, usual = self._least_share(panel), (0.25, 0.1, 0.05, 0.02, 0.01, 0.001)
+        return {"max_share": [share for share in usual if least <= share < self.max_share]}
+
+    def _least_share(self, panel: Panel) -> float:
+        weights = self.weights(panel).sum(axis=1)
+        return float(weights[weights > 0].min() / weights.sum())
+
+
+class Scan(CircleScan):
+    summary: ClassVar = "The circular scan statistic (Kulldorff 1997), with Monte Carlo p-values"
+    reads: ClassVar = replace(AnyScan.reads, without_places="the scan's circles differ")
+
+    preset: str = "scan"
+
+    def windows(self, nearness: Nearness, shares: np.ndarray) -> Windows:
+        return CircularWindows(Circles(nearness, shares.ravel(), self.max_share))
+
+    def search_seconds(self, panel: Panel, data_sets: int) -> float:
+        areas = panel.graph.size
+        return areas * (1e-5 + 1e-9 * data_sets * areas * self.max_share)
 
     def prepare(self, announce: Announce) -> None:
-        from simstudy.counts.methods.scans.kernel import raise_maxima
+        from simstudy.counts.methods.scans.kernel import raise_by_circles
         from simstudy.numerics.simd.jit import is_cached
 
-        if not is_cached(raise_maxima):
+        if not is_cached(raise_by_circles):
             announce("Compiling the scan, once for this machine.")
             none, sizes = np.zeros(0), np.zeros(0, np.int64)
-            raise_maxima(np.zeros(0, np.int32), none, np.zeros((0, 0)), 0.0, none, none, sizes)
+            members, counts = np.zeros(0, np.int32), np.zeros((0, 0))
+            raise_by_circles(members, none, counts, Statistic(0.0), none, none, sizes)
 
-    def fit(self, data: Sequence[Counts], seeds: Sequence[int]) -> list[Result]:
-        from simstudy.counts.methods.scans.clusters import Nearness, Scanner
 
-        results, nearness, scanner = [], None, None
-        for counts, seed in zip(data, seeds, strict=True):
-            observed, expected = known_totals(counts)
-            observed = whole_counts(observed) if counts.hidden else observed
-            if not observed.any():
-                results.append(Result(Status.NO_CASES, {"score": observed}))
-                continue
-            if not (nearness and nearness.is_of(counts.panel)):
-                nearness, scanner = Nearness(counts.panel), None
-            if not (scanner and np.array_equal(scanner.expected, expected)):
-                scanner = Scanner(nearness, expected, self.entry.max_share)
-            scores = scanner.scores(observed, self.entry.permutations, np.random.default_rng(seed))
-            scores = never_flagged_without_counts(scores, counts)
-            results.append(Result(Status.CONVERGED, {"score": scores}))
-        return results
+class Around(NamedTuple):
+    """The circles around one centre."""
+
+    members: np.ndarray
+    """Nearest first."""
+    shares: np.ndarray
+    """Of the expected cases, up to each member. 0 if the next member is just as near."""
+
+
+class Circles:
+    """Those of one map, with one share of the cases expected in each area."""
+
+    def __init__(self, nearness: Nearness, shares: np.ndarray, max_share: float) -> None:
+        self._nearness, self._shares, self._max_share = nearness, shares, max_share
+        self._kept: dict[int, Around] = {}
+        self._room = MAX_KEPT_MEMBERS
+
+    def around(self, centre: int) -> Around:
+        if centre in self._kept:
+            return self._kept[centre]
+        order, tied = self._nearness.around(centre)
+        shares = np.cumsum(self._shares[order])
+        size = np.searchsorted(shares, self._max_share * (1 + ROUNDING), side="right")
+        shares[:-1][tied] = 0
+        circles = Around(order[:size].copy(), shares[:size].copy())
+        if size <= self._room:
+            self._kept[centre] = circles
+            self._room -= int(size)
+        return circles
+
+
+class CircularWindows(Windows):
+    def __init__(self, circles: Circles) -> None:
+        from simstudy.counts.methods.scans.kernel import raise_by_circles
+
+        self._around, self._raise = circles.around, raise_by_circles
+
+    def maxima(self, counts: np.ndarray, statistic: Statistic) -> np.ndarray:
+        areas, sets = counts.shape
+        inside, maxima, sizes = np.zeros(sets), np.zeros(sets), np.zeros(sets, np.int64)
+        for centre in range(areas):
+            self._raise(*self._around(centre), counts, statistic, inside, maxima, sizes)
+        return maxima
+
+    def clusters(self, counts: np.ndarray, statistic: Statistic) -> list[list[Window]]:
+        """Each centre offers its best circle."""
+        areas, sets = counts.shape
+        inside, best, sizes = (
+            np.zeros(sets),
+            np.zeros(counts.shape),
+            np.zeros_like(counts, np.int64),
+        )
+        for k in range(areas):
+            self._raise(*self._around(k), counts, statistic, inside, best[k], sizes[k])
+        return [self._reported(best[:, k], sizes[:, k]) for k in range(sets)]
+
+    def _reported(self, ratios: np.ndarray, sizes: np.ndarray) -> list[Window]:
+        offered = (
+            Window(self._around(centre).members[: sizes[centre]], ratios[centre])
+            for centre in likeliest_first(ratios)
+        )
+        return without_overlap(offered, len(ratios))
