@@ -28,19 +28,23 @@ class MoverStayer(Spec):
     spatial: Literal["2CAR", "bivariate", "independent", "none"] = "2CAR"
     """The proper 2CAR, a bivariate intrinsic CAR, or two independent ones."""
     covariates: tuple[str, ...] = ()
-    """Columns of the data, or the two above."""
+    """Columns of the data, `neighbours` or `neighbours_in_state_1`."""
     spline_knots: int | None = Field(default=None, ge=0, le=20)
     """The inner knots of a cubic B-spline in time. Without them the logits have no trend."""
     no_stayers: float = Field(default=0.5, ge=0, le=1)
     """The prior probability that everyone is a mover. Otherwise that share is uniform."""
     coefficient_sd: Positive = 1000**0.5
+    """The sd of the normal priors on intercepts and coefficients."""
     wishart_df: float = Field(default=2.0, gt=1)
+    """The degrees of freedom of the inverse-Wishart prior on correlated effects' covariance."""
     wishart_scale: Positive = 1.0
     """The covariance of correlated effects is inverse-Wishart, with this multiple of I."""
     precision_shape: Positive = 0.5
+    """The shape of the Gamma prior on each precision of independent effects."""
     precision_rate: Positive = 0.5
-    """The Gamma prior on each precision of independent effects: the margin of the default above."""
+    """The rate of that Gamma prior, whose default is the default inverse-Wishart's margin."""
     engine: Literal["mcmc", "mcem"] = "mcmc"
+    """Sampling, or maximum likelihood by Monte Carlo EM, which cannot fit `2CAR`."""
 
     @field_validator("covariates")
     @classmethod
@@ -119,6 +123,7 @@ class MultiState(Spec):
     preset: Literal["multi-state"] = "multi-state"
     name: str = Field(default="multi-state", min_length=1)
     baseline: Literal["weibull", "spline"] = "weibull"
+    """A Weibull intensity, or a cubic B-spline for its log with a knot at the median event time."""
     areas: Literal["MCAR", "MVN", "CAR", "none"] = "MCAR"
     """A multivariate intrinsic CAR, multivariate independent effects, or separate CARs."""
     covariates: tuple[str, ...] = ()
@@ -128,6 +133,7 @@ class MultiState(Spec):
     shape_prior: tuple[Positive, Positive] = (0.1, 0.1)
     """The shape and rate of the Gamma prior on each Weibull shape."""
     variance_df: Positive = 1.0
+    """The degrees of freedom of the scaled inverse chi-squared prior on each variance."""
     variance_scale: Positive = 1.0
     """Each variance of the area effects is this over a chi-squared with `variance_df`. Where they
     are correlated, that is the margin of an inverse-Wishart prior."""

@@ -24,21 +24,37 @@ class LatticeSpec(Spec):
 
 class MapSpec(Spec):
     file: Text | None = None
+    """A file of polygons, points or neighbours."""
     id: Text | None = None
+    """The field of the ids, in `file` or `geometry`. By default, the one that matches the data."""
     lattice: LatticeSpec | None = None
+    """In place of `file`: `rows` and `columns` of areas, numbered from 1 along each row in turn."""
     contiguity: Contiguity | None = None
+    """`queen` (the default) needs a shared point, and `rook` (a lattice's) a shared border."""
     snap: Positive | None = None
+    """Borders this close count as shared, in the map's own units."""
     layer: Text | None = None
+    """The layer of a GeoPackage, a TopoJSON file or a zip of several shapefiles."""
     symmetrise: bool = False
+    """Link both ways the neighbours that are listed one way only."""
     links: list[tuple[Text, Text]] = Field(default=[])
+    """Pairs of ids to link as well, such as an island and its ferry port."""
     distance: Positive | None = None
+    """Link points at most this far apart, in kilometres for longitude and latitude."""
     nearest: Count | None = None
+    """Link each point to this many nearest points."""
     geometry: Text | None = None
+    """A file with a shape to draw for every area, beside a file of neighbours."""
     only_areas_with_data: bool = False
+    """Drop the areas that have no row in the data."""
     columns: dict[Text, Text] = Field(default={}, title="--map-column")
+    """An edge list's own names for `from`, `to` and `weight`, as in `{from: origin}`."""
     numbered_from: int | None = Field(default=None, ge=0, le=1)
+    """0 or 1: a neighbour file's number for the data's first area."""
     islands: list[Text] = Field(default=[], title="--island")
+    """Areas that an edge list rightly never names."""
     coordinates: Coordinates | None = None
+    """What SaTScan's coordinates file holds: `latlong` or `cartesian`."""
 
     @model_validator(mode="after")
     def _require_one_source(self) -> Self:

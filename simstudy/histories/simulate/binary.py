@@ -32,7 +32,7 @@ from simstudy.numerics.splines import spline_basis
 
 class LogitSpec(TransitionSpec):
     trend: list[float] | None = None
-    """Added to the logit at each step from one period to the next."""
+    """Added to the logit at each step from one period to the next: one fewer than `periods`."""
 
     def trend_at(self, step: int) -> float:
         return self.trend[step] if self.trend else 0.0
@@ -46,13 +46,21 @@ class BinarySpec(Process):
     has_stayers = True
 
     periods: Levels[Annotated[int, Field(ge=2, le=1000)]]
+    """The number of equally spaced periods."""
     subjects_per_area: Levels[Annotated[int, Field(ge=1)]] = Field(default=[1])
+    """The number of subjects in each area."""
     p_mover: Levels[Annotated[float, Field(gt=0, le=1)]]
+    """The probability that a subject is a mover. Stayers are always in state 0."""
     p_initial: Levels[Probability]
+    """The probability that a mover starts in state 1."""
     transitions: dict[str, LogitSpec]
+    """The logits of `0->1` and `1->0`."""
     spatial: Levels[Literal["2CAR", "bivariate", "independent", "none"]] = Field(default=["2CAR"])
+    """The areas' effects: a proper bivariate CAR, an intrinsic one, or two independent ones."""
     kappa: Levels[Annotated[float, Field(ge=0, lt=1)]] = Field(default=[0.9])
+    """The spatial dependence of `2CAR`."""
     correlation: Levels[Correlation] = Field(default=[0.0])
+    """The correlation of an area's two effects, under `2CAR` and `bivariate`."""
 
     @property
     def effects(self) -> AreaEffects:

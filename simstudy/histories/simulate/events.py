@@ -38,15 +38,19 @@ class EventSpec(Process):
     MAY_VARY = ("subjects", "follow_up", "areas")
 
     subjects: Levels[Annotated[int, Field(ge=1, le=1_000_000)]]
+    """The number of subjects, each in an area chosen with equal probability."""
     follow_up: Levels[Positive]
     """From the first subject's entry to the end of the study."""
     recruitment: float = Field(default=0, ge=0)
     """Subjects enter evenly over this time, and each one's clock starts at entry."""
     dropout_rate: float = Field(default=0, ge=0)
+    """The rate of exponential censoring before the end of the study."""
     transitions: dict[str, IntensitySpec] = Field(min_length=1, max_length=30)
     """Everyone starts in the state that the first of them leaves."""
     areas: Levels[Literal["MCAR", "MVN", "CAR", "none"]] = Field(default=["MCAR"])
+    """The areas' effects: a multivariate intrinsic CAR, multivariate normal, or separate CARs."""
     correlations: dict[str, dict[str, Correlation]] = Field(default={})
+    """Between two transitions' effects, under `MCAR` and `MVN`. Those not given are 0."""
 
     @property
     def states(self) -> tuple[str, ...]:

@@ -53,7 +53,9 @@ class CovariateSpec(Spec):
     """Drawn once for each subject."""
 
     normal: NormalSpec | None = None
+    """The `mean` and `sd` of a normal covariate."""
     bernoulli: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """The probability that the covariate is 1 rather than 0."""
 
     @model_validator(mode="after")
     def _require_one_distribution(self) -> Self:
@@ -74,9 +76,11 @@ class CovariateSpec(Spec):
 
 class TransitionSpec(Spec):
     intercept: float
+    """The constant in the logit or the log intensity."""
     coefficients: dict[Name, float] = Field(default={})
+    """The coefficient of each covariate. Those not given are 0."""
     variance: Positive = 1
-    """Of the areas' effects, if there are any."""
+    """Of the areas' effects. Under a CAR, given the neighbours, it is divided by their number."""
 
     def parameters(self, covariates: Iterable[str]) -> dict[str, float]:
         return {"intercept": self.intercept} | dict.fromkeys(covariates, 0.0) | self.coefficients
@@ -117,6 +121,7 @@ class Process(Spec):
     has_stayers: ClassVar[bool] = False
 
     covariates: dict[Name, CovariateSpec] = Field(default={}, max_length=50)
+    """Each covariate's distribution, by name."""
 
     @property
     def factors(self) -> dict[str, list[Hashable]]:
