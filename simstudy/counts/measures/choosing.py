@@ -134,7 +134,7 @@ class Choice:
 
     def held_out_flags(self, scores: Scores) -> np.ndarray:
         """Each replicate's, at the cutoff that was chosen without it."""
-        return _above(scores.score, self.by_fold[scores.rows % FOLDS, np.newaxis])
+        return above(scores.score, self.by_fold[scores.rows % FOLDS, np.newaxis])
 
 
 def choose(cells: Mapping[Cell, Allowed]) -> Choice:
@@ -213,11 +213,11 @@ def measure(found: ModelResults, choice: Choice) -> Performance:
     n_hot, n_planted, maps = hot.sum(axis=1), planted.sum(axis=1), np.ones(len(rows))
     n_background = hot.shape[1] - n_hot
     # Few areas are flagged in any fold, and only those need be counted in each.
-    ever = np.nonzero(_above(score, choice.by_fold.min()))
+    ever = np.nonzero(above(score, choice.by_fold.min()))
     scores, is_hot, is_planted = score[ever], hot[ever], planted[ever]
 
     def terms(cutoffs: np.ndarray) -> dict[str, np.ndarray]:
-        flagged = _above(scores, cutoffs)
+        flagged = above(scores, cutoffs)
         flags, true, spots = (
             np.bincount(ever[0][flagged & among], minlength=len(rows))
             for among in (True, is_hot, is_planted)
@@ -245,12 +245,12 @@ def measure(found: ModelResults, choice: Choice) -> Performance:
         for fold, cutoff in enumerate(choice.by_fold):
             for name, pair in terms(cutoff).items():
                 trained[name][:, fold] = pair[:, folds != fold].sum(axis=1)
-    flagged = _above(score, choice.cutoff)
+    flagged = above(score, choice.cutoff)
     to_search = len(rows) if hot.any() else 0
     return Performance(held_out, trained, int(flagged.sum()), int((flagged & hot).sum()), to_search)
 
 
-def _above(score: np.ndarray, cutoff: float | np.ndarray) -> np.ndarray:
+def above(score: np.ndarray, cutoff: float | np.ndarray) -> np.ndarray:
     """In the scores' own precision: 0.8 stored as float32 must not count as above 0.8."""
     with np.errstate(over="ignore"):
         return score > np.asarray(cutoff).astype(np.promote_types(score.dtype, np.float32))

@@ -15,6 +15,7 @@ MEASURES = Registry[type[CountMeasure]](
         "auc": "simstudy.counts.measures.discrimination:Auc",
         "discrimination": "simstudy.counts.measures.discrimination:Discrimination",
         "cutoffs": "simstudy.counts.measures.cutoffs:Cutoffs",
+        "power": "simstudy.counts.measures.power:Power",
         "targets": "simstudy.counts.measures.targets:TargetCutoffs",
         "agreement": "simstudy.counts.measures.agreement:Agreement",
         "areas": "simstudy.counts.measures.areas:Areas",

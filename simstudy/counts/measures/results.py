@@ -72,6 +72,12 @@ class Scores:
     """The estimate and the interval's ends as [len(rows), area, period], if the fits kept them."""
     is_constant: bool = True
     """Whether the model gives an area the same risk in every period."""
+    is_scan: bool = False
+    """Whether a score is 1 - p of the area's cluster, in a test of the whole map."""
+    cluster: np.ndarray | None = None
+    """The number of each area's cluster, from 1 for the most likely, if the fits kept it."""
+    null_block: np.ndarray | None = None
+    """By row, a label that is the same for fits that shared a simulated null."""
 
     def take(self, kept: np.ndarray) -> Self:
         risks = self.estimate, self.lower, self.upper, *self.by_period
@@ -85,6 +91,8 @@ class Scores:
             upper=upper,
             parameters={name: found.take(kept) for name, found in self.parameters.items()},
             by_period=by_period,
+            cluster=None if self.cluster is None else self.cluster[kept],
+            null_block=None if self.null_block is None else self.null_block[kept],
         )
 
 

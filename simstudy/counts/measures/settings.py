@@ -88,6 +88,8 @@ class EvaluationSettings(Spec):
     )
     fixed_cutoffs: tuple[float, ...] = (0.8,)
     fdr_levels: tuple[Share, ...] = (0.05, 0.1)
+    significance_levels: tuple[Share, ...] = (0.05,)
+    """In power.csv, a scan's clusters count as found if their p-value is at most one of these."""
     confidence: Share = 0.95
     targets: Targets = Field(default_factory=Targets)
     hot_above: Positive | None = None
@@ -127,6 +129,7 @@ class EvaluationSettings(Spec):
             ("loss_weights", [weights.rule for weights in self.loss_weights]),
             ("fixed_cutoffs", self.fixed_rules),
             ("fdr_levels", self.fdr_rules),
+            ("significance_levels", list(map(significance_rule, self.significance_levels))),
         ]:
             _refuse_repeated(key, rules)
         return self
@@ -144,6 +147,10 @@ def fixed_rule(cutoff: float) -> str:
 
 def fdr_rule(level: float) -> str:
     return f"fdr_{_short(level)}"
+
+
+def significance_rule(level: float) -> str:
+    return f"p_{_short(level)}"
 
 
 def _short(number: float) -> str:

@@ -12,6 +12,8 @@ from scipy.special import gammaln, xlogy
 from simstudy.core.cells import Cell
 from simstudy.core.fitting import parameter_names, stored_name
 from simstudy.counts.measures.results import CRITERIA, CellResults, Scores, Summaries, Truths
+from simstudy.counts.methods.method import CLUSTER, NULL_BLOCK
+from simstudy.counts.methods.scans.scan import AnyScan
 from simstudy.counts.models.entries import AnyEntry
 from simstudy.counts.simulate.generator import Truth
 from simstudy.counts.study.study import Study
@@ -62,6 +64,9 @@ def _scores(fits: Fits, entry: AnyEntry, first: int, uses_periods: bool) -> Scor
         parameters=_parameters(usable),
         by_period=[None if flat is None else flat.reshape(shape) for flat in by_period],
         is_constant=by_period[0] is None and not getattr(entry, "has_terms_in_time", uses_periods),
+        is_scan=isinstance(entry, AnyScan),
+        cluster=usable.per_area.get(CLUSTER),
+        null_block=usable.diagnostics.get(NULL_BLOCK),
     )
 
 
