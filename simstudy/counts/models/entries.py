@@ -36,6 +36,8 @@ METHODS: Registry[type[AnyEntry]] = Registry(
         "mid-p": "simstudy.counts.methods.classical:MidP",
         "EB": "simstudy.counts.methods.classical:EmpiricalBayes",
         "scan": "simstudy.counts.methods.scans.circular:Scan",
+        "flexible-scan": "simstudy.counts.methods.scans.flexible:FlexibleScan",
+        "space-time-scan": "simstudy.counts.methods.scans.space_time:SpaceTimeScan",
     },
 )
 """From the general to the particular: an entry is of the last kind that recognises it."""

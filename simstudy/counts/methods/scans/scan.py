@@ -92,6 +92,11 @@ class AnyScan(Comparator):
         """Raise `InputError` if its windows do not suit data of this shape."""
 
     @property
+    def fixes_period_totals(self) -> bool:
+        """Whether its null is conditional on each period's cases, which must be Poisson."""
+        return False
+
+    @property
     def capabilities(self) -> Capabilities:
         return replace(self.reads, likelihood=self.likelihood, trials=self.likelihood == "binomial")
 
@@ -241,6 +246,8 @@ class ScanMethod(Method):
             observed = whole_counts(observed)
         if scan.likelihood == "binomial":  # Rounding may have left more cases than trials.
             observed = np.minimum(observed, weights)
+        if scan.fixes_period_totals:
+            weights = np.nan_to_num(ratio(weights, weights.sum(axis=0))) * observed.sum(axis=0)
         return _Scanned(counts, observed, weights, seed)
 
     def _test(self, data: Sequence[Counts], seeds: Sequence[int]) -> Iterator[_Tested]:
@@ -262,7 +269,7 @@ class ScanMethod(Method):
                 high=scan.direction != "low",
                 low=scan.direction != "high",
             )
-            null = _null_maxima(windows, first, statistic, scan.permutations)
+            null = _null_maxima(windows, first, statistic, scan)
             observed = np.column_stack([one.observed.ravel() for one in sharers])
             for one, found in zip(sharers, windows.clusters(observed, statistic), strict=True):
                 ratios = np.array([window.log_ratio for window in found])
@@ -285,16 +292,21 @@ class ScanMethod(Method):
 
 
 def _null_maxima(
-    windows: Windows, data: _Scanned, statistic: Statistic, permutations: int
+    windows: Windows, data: _Scanned, statistic: Statistic, scan: AnyScan
 ) -> np.ndarray:
     """Ascending: the largest log likelihood ratio of each data set drawn without clusters."""
     rng, weights = np.random.default_rng(data.seed), data.weights.ravel()
     total, step = round(statistic.total), max(1, MAX_COUNTS_AT_ONCE // len(weights))
     maxima = []
-    for start in range(0, permutations, step):
-        size = min(step, permutations - start)
+    for start in range(0, scan.permutations, step):
+        size = min(step, scan.permutations - start)
         if statistic.trials:
             drawn = rng.multivariate_hypergeometric(weights.astype(np.int64), total, size)
+        elif scan.fixes_period_totals:
+            totals = data.observed.sum(axis=0)
+            shares = np.nan_to_num(ratio(data.weights, data.weights.sum(axis=0)))
+            drawn = rng.multinomial(np.rint(totals).astype(np.int64), shares.T, (size, len(totals)))
+            drawn = drawn.transpose(0, 2, 1).reshape(size, -1)
         else:
             drawn = rng.multinomial(total, weights / weights.sum(), size)
         drawn = np.ascontiguousarray(drawn.T, float)
