@@ -273,6 +273,7 @@ def fit(
     reliable_width: float | None = None,
     forecast: int | None = None,
     forecast_population: TableSource | None = None,
+    groups: Mapping[str, str | Sequence[object]] | None = None,
     interval: Literal["equal-tailed", "hpd"] | None = None,
     threshold: float | None = None,
     relative_to: Reference | None = None,
@@ -382,6 +383,8 @@ def fit(
         Counts. Forecast this many periods after the last.
     forecast_population : DataFrame, str or path, optional
         Counts. Those periods' populations or expected counts, and covariates.
+    groups : mapping, optional
+        Counts. For a cluster enquiry, each group's areas by id or name: {"east": ["Ashe", 37005]}.
     interval : {"equal-tailed", "hpd"}, optional
         Counts. The kind of 95% interval, by default equal-tailed.
     threshold : float, optional

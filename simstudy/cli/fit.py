@@ -39,6 +39,19 @@ def _parse_where(_ctx: click.Context, _: object, given: tuple[str, ...]) -> dict
     return where
 
 
+def _parse_groups(
+    _ctx: click.Context, _: object, given: tuple[str, ...]
+) -> dict[str, list[str]] | None:
+    groups: dict[str, list[str]] = {}
+    for entry in given:
+        name, _, listed = (part.strip() for part in entry.partition("="))
+        areas = [area.strip() for area in listed.split(";" if ";" in listed else ",")]
+        if not name or not any(areas):
+            raise click.BadParameter(f"{entry!r} is not NAME=AREA,AREA, such as east=Ashe,Surry.")
+        groups.setdefault(name, []).extend(filter(None, areas))
+    return groups or None
+
+
 _READING_OPTIONS = (
     click.option(
         "--column",
@@ -267,6 +280,14 @@ def reading_options(function: Callable[..., None]) -> Callable[..., None]:
     metavar="FILE",
     type=FILE,
     help="Those periods' populations or expected counts, and covariates.",
+)
+@click.option(
+    "--group",
+    "groups",
+    metavar="NAME=AREA,AREA",
+    multiple=True,
+    callback=_parse_groups,
+    help="Report on these areas together, by id or name. Use ; if names have commas. Repeatable.",
 )
 @click.option(
     "--interval", type=click.Choice(["equal-tailed", "hpd"]), help="Default: equal-tailed."

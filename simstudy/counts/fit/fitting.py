@@ -15,6 +15,7 @@ from simstudy.core.machine import memory_limits, shortfall
 from simstudy.core.text import distinct
 from simstudy.counts.data.panel import Counts, Panel
 from simstudy.counts.fit.forecasts import with_forecast
+from simstudy.counts.fit.groups import with_groups
 from simstudy.counts.fit.inputs import Inputs, method_of
 from simstudy.counts.fit.residuals import has_crude_expected
 from simstudy.counts.fit.spec import OWN, CountFitSpec
@@ -175,10 +176,10 @@ def _fit(
     equation = "".join(f": {model.equation}" for model in term_models([entry]))
     announce(f"Fitting {entry.name}{f' under the priors {priors}' if priors else equation}")
     posterior = posterior_of(method_of(entry, spec), inputs.data.counts, spec, announce)
-    if inputs.spec.forecast and not priors:
+    if not priors:
         with threadpool_limits(1):
-            posterior = with_forecast(inputs, entry.name, posterior)
-    return replace(posterior, joint=None)
+            posterior = with_groups(inputs, entry, with_forecast(inputs, entry.name, posterior))
+    return replace(posterior, joint=None, group_risks=None)
 
 
 def posterior_of(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from simstudy.core.errors import InputError, listing, notice
@@ -25,6 +26,7 @@ from simstudy.counts.models.entries import (
     with_models,
 )
 from simstudy.counts.models.model import Model
+from simstudy.data.area_names import find_areas
 from simstudy.data.maps.map import Map
 from simstudy.fitting.sources import TableSource, input_files, map_of, table_of
 
@@ -56,6 +58,18 @@ class Inputs:
         ids = self.map.graph.ids
         candidates = zip(ids, self.data.names or ids, self.map.names or ids, strict=True)
         return [tabled if tabled != area else mapped or area for area, tabled, mapped in candidates]
+
+    @cached_property
+    def groups(self) -> dict[str, np.ndarray]:
+        """The positions of the areas of each group that the user named."""
+        graph, groups = self.map.graph, {}
+        for name, given in (self.spec.groups or {}).items():
+            try:
+                areas = find_areas(given, graph.ids, self.names, f"the group {name}")
+            except InputError as error:
+                raise InputError(f"In the group {name}, {error}") from None
+            groups[name] = np.sort([graph.position[area] for area in areas])
+        return groups
 
     @cached_property
     def future(self) -> Future:

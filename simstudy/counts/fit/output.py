@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,7 +11,7 @@ from pydantic import BeforeValidator, Field
 
 from simstudy.core.spec import Positive, Spec
 from simstudy.fitting.sources import TableSource
-from simstudy.fitting.spec import as_typed
+from simstudy.fitting.spec import as_list, as_typed
 from simstudy.study.map_spec import Text
 
 if TYPE_CHECKING:
@@ -19,6 +20,17 @@ if TYPE_CHECKING:
 
 STANDARDS = ("us2000", "esp2013", "who2000")
 """The bundled standard populations."""
+
+
+def _as_areas(areas: object) -> object:
+    """Ids may be numbers, and one area stands for a list of one."""
+    listed = as_list(str(areas) if isinstance(areas, Integral) else areas)
+    if not isinstance(listed, list):
+        return listed
+    return [str(area) if isinstance(area, Integral) else area for area in listed]
+
+
+Areas = Annotated[list[Text], Field(min_length=1), BeforeValidator(_as_areas)]
 
 
 class OutputSpec(Spec):
@@ -36,6 +48,8 @@ class OutputSpec(Spec):
     """How many periods ahead."""
     forecast_population: Any = Field(default=None, exclude=True)
     """A file or a data frame."""
+    groups: dict[Text, Areas] | None = Field(default=None, title="--group")
+    """For a cluster enquiry: the ids or names of each group's areas, by the group's name."""
 
     @property
     def output_sources(self) -> dict[str, TableSource]:

@@ -9,6 +9,8 @@ import pandas as pd
 from simstudy.counts.data.panel import Counts
 from simstudy.counts.data.suppression import hidden_columns
 from simstudy.counts.fit.area_effects import AREA_EFFECTS
+from simstudy.counts.fit.clusters import CLUSTERS, cluster_numbers
+from simstudy.counts.fit.enquiry import ENQUIRY
 from simstudy.counts.fit.forecasts import FORECASTS
 from simstudy.counts.fit.inputs import Inputs
 from simstudy.counts.fit.output import Output
@@ -34,6 +36,8 @@ OUTPUTS: list[Output] = [
     RATES,
     AREA_EFFECTS,
     FORECASTS,
+    CLUSTERS,
+    ENQUIRY,
 ]
 """Each further output is a module with an `Output`, and a line of the report's `fit_report`."""
 
@@ -89,6 +93,7 @@ def tabulate(inputs: Inputs, posteriors: Mapping[str, Posterior]) -> dict[str, p
             if parts:
                 tables[name] = pd.concat(parts, ignore_index=True)
     tables["areas"] = _with_flags(inputs, tables["areas"])
+    tables["areas"]["cluster"] = np.concatenate(list(map(cluster_numbers, posteriors.values())))
     tables["criteria"]["engine"] = [entry.capabilities.engine or "" for entry in inputs.entries]
     tables["criteria"] = tables["criteria"].join(_fit_checks(inputs, posteriors))
     if inputs.rules:

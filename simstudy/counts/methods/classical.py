@@ -12,7 +12,9 @@ from scipy.special import digamma, gammaincc, gammaincinv
 from simstudy.core.fitting import Result, Status
 from simstudy.counts.data.panel import Counts, Panel, known_totals
 from simstudy.counts.data.suppression import informative_totals
+from simstudy.counts.methods.group_risks import weighted_sums
 from simstudy.counts.methods.method import Method, Settings, never_flagged_without_counts
+from simstudy.counts.methods.posterior import GroupRisks, Posterior
 from simstudy.counts.models.entries import (
     EXCEEDANCE,
     Capabilities,
@@ -25,6 +27,8 @@ from simstudy.numerics.draws import Columns
 
 TAILS = {"lower": 0.025, "upper": 0.975}
 MIN_SHAPE = 1e-9
+DRAWS = 4096
+"""Of a group's risk."""
 
 
 class Classical(Comparator):
@@ -44,6 +48,10 @@ class Classical(Comparator):
 
     def results(self, counts: Counts, level: float) -> Columns:
         return self.formula(*informative_totals(counts), level)
+
+    def group_risks(self, counts: Counts) -> GroupRisks | None:
+        """None without a posterior."""
+        return None
 
     def describe(self) -> list[str]:
         own = self.own_threshold
@@ -69,6 +77,10 @@ class ByArea(Method):
 
     def fit(self, data: Sequence[Counts], seeds: Sequence[int]) -> list[Result]:
         return [self._fit(counts) for counts in data]
+
+    def posterior(self, counts: Counts, seed: int, keep_draws: bool = False) -> Posterior:
+        found = super().posterior(counts, seed, keep_draws)
+        return replace(found, group_risks=self.entry.group_risks(counts))
 
     def _fit(self, counts: Counts) -> Result:
         observed, expected = known_totals(counts)
@@ -142,10 +154,28 @@ class EmpiricalBayes(Classical, WithThreshold):
     def formula(self, observed: np.ndarray, expected: np.ndarray, level: float) -> Columns:
         if not observed.any():
             return {name: np.zeros_like(expected) for name in ("score", "estimate", *TAILS)}
-        prior_shape, mean = gamma_prior(observed[expected > 0], expected[expected > 0])
-        shape, rate = prior_shape + observed, prior_shape / mean + expected
+        shape, rate = gamma_posterior(observed, expected)
         limits = {name: gammaincinv(shape, tail) / rate for name, tail in TAILS.items()}
         return {"score": gammaincc(shape, rate * level), "estimate": shape / rate, **limits}
+
+    def group_risks(self, counts: Counts) -> GroupRisks | None:
+        observed, expected = informative_totals(counts)
+        if not observed.any():
+            return None
+        shape, rate = gamma_posterior(observed, expected)
+
+        def draws(areas: np.ndarray, seed: int) -> np.ndarray:
+            # An area has its own stream, so that no group changes the results of another.
+            streams = ((k, np.random.default_rng([seed, k])) for k in areas)
+            return np.array([rng.gamma(shape[k], 1 / rate[k], DRAWS) for k, rng in streams])
+
+        return lambda weights, seed: weighted_sums(weights, lambda areas: draws(areas, seed))
+
+
+def gamma_posterior(observed: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each area's shape and rate."""
+    prior_shape, mean = gamma_prior(observed[expected > 0], expected[expected > 0])
+    return prior_shape + observed, prior_shape / mean + expected
 
 
 def gamma_prior(observed: np.ndarray, expected: np.ndarray) -> tuple[float, float]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from simstudy.core.spec import Positive, Spec
 from simstudy.counts.models.model import Reference
@@ -40,6 +41,20 @@ class Effect:
 Joint = Callable[[np.ndarray, np.random.Generator], tuple[np.ndarray, dict[str, np.ndarray]]]
 """From some sites of the latent vector to their draws [site, draw], and to the same draws of the
 sds and the likelihood's parameter, by name."""
+
+
+GroupRisks = Callable[[sparse.csr_array, int], np.ndarray]
+"""From weights [group, area] and a seed to joint draws [group, draw] of the sums of the risks."""
+
+
+class Groups(NamedTuple):
+    areas: list[np.ndarray]
+    risks: Columns
+    """[group], with `exceedance`."""
+
+    def at(self, positions: np.ndarray) -> "Groups":
+        risks = {name: values[positions] for name, values in self.risks.items()}
+        return Groups([self.areas[k] for k in positions], risks)
 
 
 class Forecast(NamedTuple):
@@ -108,6 +123,11 @@ class Posterior:
     joint: Joint | None = None
     """It holds on to all that the engine kept, so a fit lets it go once it has any `forecast`."""
     forecast: Forecast | None = None
+    group_risks: GroupRisks | None = None
+    """A fit lets it go with `joint`, once it has the two kinds of groups below."""
+    flagged_groups: Groups | None = None
+    """Of flagged neighbours, the surest first."""
+    named_groups: Groups | None = None
     clusters: list[Cluster] | None = None
     """The likeliest first, whatever their p. None for a method that is no scan."""
 

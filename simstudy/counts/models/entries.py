@@ -113,6 +113,11 @@ class Capabilities:
     """Whether, relative to the overall risk, it takes the map's SMR as that risk, and as known."""
 
     @property
+    def finds_clusters(self) -> bool:
+        """Whether it is a scan. No other method conditions on the total."""
+        return self.conditions_on_total
+
+    @property
     def by_period(self) -> bool:
         """Whether it is given the counts by period. Totals have no covariates or trials."""
         return self.periods or self.trials or bool(self.covariates)

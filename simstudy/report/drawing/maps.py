@@ -5,19 +5,21 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import shapely
 from matplotlib.colors import LinearSegmentedColormap, to_rgba_array
 from matplotlib.path import Path
 
 from simstudy.core.text import shortened
 from simstudy.report.charts import Choropleths
 from simstudy.report.drawing.keys import COLOUR_BAR_HEIGHT, Legend, colour_bar
-from simstudy.report.drawing.sheet import MARGIN, NO_PEN, WIDTH, Pen, Sheet, on_pixel
+from simstudy.report.drawing.sheet import MARGIN, MIDDLE, NO_PEN, WIDTH, Pen, Sheet, on_pixel
 from simstudy.report.outlines import Outlines
 from simstudy.report.style import FAINT, INK, NO_DATA
 
 TALLEST = 9.0 * 72
 """Points: a page."""
 SHADES = 65
+MARK_RADIUS = 5.5
 
 
 def choropleth_figure(maps: Choropleths, columns: int | None = None) -> Sheet:
@@ -31,10 +33,16 @@ def choropleth_figure(maps: Choropleths, columns: int | None = None) -> Sheet:
     return sheet
 
 
-def category_map(outlines: Outlines, labels: Sequence[str], colours: Mapping[str, str]) -> Sheet:
+def category_map(
+    outlines: Outlines,
+    labels: Sequence[str],
+    colours: Mapping[str, str],
+    marks: Mapping[str, np.ndarray] | None = None,
+) -> Sheet:
+    """`marks` are numbers to write on the map, each with a mask of the areas that it stands for."""
     legend, swatches = Legend(list(colours)), list(colours.values())
     fills = {"": to_rgba_array(swatches)[list(map(list(colours).index, labels))]}
-    sheet = _map_panels(outlines, fills, None, 1, MARGIN + legend.height + 4)
+    sheet = _map_panels(outlines, fills, None, 1, MARGIN + legend.height + 4, marks)
     legend.draw(
         sheet,
         MARGIN + legend.height,
@@ -49,6 +57,7 @@ def _map_panels(
     outlined: np.ndarray | None,
     columns: int | None,
     foot: float,
+    marks: Mapping[str, np.ndarray] | None = None,
 ) -> Sheet:
     """`fills` are [area, RGBA], and `foot` is the room to leave beneath the maps."""
     columns = columns or outlines.columns_for(len(fills))
@@ -81,7 +90,27 @@ def _map_panels(
         sheet.stamp(shapes.of(np.ones(len(outlines.rings), bool)), corners, Pen("#777777", border))
     if outlined is not None and outlined.any():
         sheet.stamp(shapes.of(outlined), corners, Pen(INK, max(0.35, 3 * border)))
+    for text, chosen in (marks or {}).items():
+        if chosen.any():
+            _mark(
+                sheet, text, [outlines.rings[k] for k in np.flatnonzero(chosen)], scale, corners[0]
+            )
     return sheet
+
+
+def _mark(
+    sheet: Sheet, text: str, areas: Sequence[Sequence[np.ndarray]], scale: float, corner: np.ndarray
+) -> None:
+    """A disc in the most central of the areas, or beside them if it would hide them."""
+    shapes = [max(map(shapely.Polygon, rings), key=shapely.area) for rings in areas]
+    inside = scale * shapely.get_coordinates(shapely.point_on_surface(shapes)) + corner
+    x, y = inside[np.square(inside - inside.mean(axis=0)).sum(axis=1).argmin()]
+    if shapely.area(shapes).sum() * scale**2 < 8 * MARK_RADIUS**2:
+        step = 2 * MARK_RADIUS * np.sign([WIDTH / 2 - x or 1, corner[1] + 30 - y or 1])
+        sheet.line([x, x + step[0]], [y, y + step[1]], Pen(INK, 0.5))
+        x, y = x + step[0], y + step[1]
+    sheet.path(Path.circle((x, y), MARK_RADIUS), Pen(INK, 0.5), "white")
+    sheet.write(x, y - MIDDLE * 7, text, size=7, bold=True)
 
 
 class _Shapes:

@@ -7,25 +7,12 @@ from simstudy.counts.data.panel import Counts
 from simstudy.counts.methods.inla.laplace import Conditional, Laplace
 from simstudy.counts.methods.inla.marginals import DRAWS, resampled
 from simstudy.counts.methods.inla.replicates import Solution
-from simstudy.counts.methods.inla.system import System
 from simstudy.counts.methods.latent.model import Linear
+from simstudy.counts.methods.latent.summaries import chunks
 
 REPEATS = 2
 """Times as many draws as a marginal has quantiles, since these are random."""
-
-
-class DrawingSystem(System):
-    def factorise(self, precisions: np.ndarray, curvatures: np.ndarray) -> None:
-        super().factorise(precisions, curvatures)
-        self._precisions, self._curvatures = precisions, curvatures
-
-    def departures(self, count: int, rng: np.random.Generator, sites: np.ndarray) -> np.ndarray:
-        """[draw, site] with the constrained covariance: that times noise with the precision."""
-        sizes = [rows.shape[0] for rows in self.penalties]
-        weights = np.sqrt(np.r_[self._precisions.repeat(sizes), self._curvatures.clip(min=0)])
-        roots = sparse.vstack([*self.penalties, self.design], format="csr").T
-        pulls = (roots @ (weights * rng.standard_normal(len(weights))) for _ in range(count))
-        return np.array([self.covariance_with(pull)[sites] for pull in pulls])
+PAIRS_AT_A_TIME = 16
 
 
 def joint_draws(
@@ -37,7 +24,7 @@ def joint_draws(
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """A point of the integral by its weight, then the Gaussian there about its corrected mean."""
     engine, integral = solution.engine, solution.integral
-    system, chosen = DrawingSystem(engine.model), resampled(integral.weights).repeat(REPEATS)
+    system, chosen = engine.system, resampled(integral.weights).repeat(REPEATS)
     laplace, free = (
         Laplace(system, engine.hyperparameters, engine.model, counts),
         system.free[sites],
@@ -52,3 +39,23 @@ def joint_draws(
         draws[free, first : first + count] = (mean + system.departures(count, rng, places)).T
     parameters = engine.hyperparameters.natural(integral.points[chosen])
     return draws, engine.model.in_user_units(parameters)
+
+
+def group_draws(
+    solution: Solution, counts: Counts, weights: sparse.csr_array, seed: int
+) -> np.ndarray:
+    """As `joint_draws`, in mirrored pairs, each of which costs one solve. Only sums are kept."""
+    engine, integral, rng = solution.engine, solution.integral, np.random.default_rng(seed)
+    system = engine.system
+    laplace = Laplace(system, engine.hyperparameters, engine.model, counts)
+    design, sites, parts = system.design, np.arange(system.size), []
+    for point, pairs in zip(
+        *np.unique(resampled(integral.weights)[::2], return_counts=True), strict=True
+    ):
+        laplace.at(integral.points[point])
+        mean = solution.marginals["observations"].mean_at(point)
+        for some in chunks(pairs, PAIRS_AT_A_TIME):
+            departures = (design @ system.departures(some.stop - some.start, rng, sites).T).T
+            predictors = np.vstack([mean + departures, mean - departures])
+            parts.append(weights @ engine.risks.area_risks(predictors).T)
+    return np.hstack(parts)

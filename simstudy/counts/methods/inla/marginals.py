@@ -36,6 +36,9 @@ class Marginals:
     def mean(self) -> np.ndarray:
         return self._mean @ self._weights
 
+    def mean_at(self, point: int) -> np.ndarray:
+        return self._mean[:, point]
+
     def above(self, bar: float) -> np.ndarray:
         chances = 1 - _below((bar - self._mean) / self._sd, self._skewness)
         certain = self._sd <= np.sqrt(MIN_VARIANCE)

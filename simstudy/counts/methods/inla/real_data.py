@@ -8,7 +8,7 @@ from scipy import sparse
 
 from simstudy.core.errors import InputError
 from simstudy.counts.data.panel import Counts, Panel
-from simstudy.counts.methods.inla.joint import joint_draws
+from simstudy.counts.methods.inla.joint import group_draws, joint_draws
 from simstudy.counts.methods.inla.laplace import Conditional
 from simstudy.counts.methods.inla.marginals import MIN_VARIANCE, Marginals, Moments
 from simstudy.counts.methods.inla.replicates import Engine, Measured, Solution
@@ -121,6 +121,7 @@ def fit_posterior(
         nonconvergence=solution.integral.nonconvergence,
         traces=solution.traces(),
         joint=partial(joint_draws, solution, data, settings.marginals != "gaussian"),
+        group_risks=partial(group_draws, solution, data),
     )
 
 

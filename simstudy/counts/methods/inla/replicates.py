@@ -49,6 +49,11 @@ class RiskQuantities:
     def inverse_link(self, quantity: np.ndarray) -> np.ndarray:
         return expit(quantity) if self._logistic else np.exp(quantity)
 
+    def area_risks(self, predictors: np.ndarray) -> np.ndarray:
+        """[draw, area], from [draw, observation]."""
+        means = self.inverse_link(predictors).reshape(-1, *self._in_area.shape)
+        return np.einsum("dap,ap->da", means, self._in_area)
+
     def of_areas(
         self, given: Conditional, shares: np.ndarray | None = None
     ) -> tuple[Moments, Moments]:

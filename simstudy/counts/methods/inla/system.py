@@ -103,6 +103,7 @@ class System:
         return np.maximum(rows, columns).astype(np.int64) * self.size + np.minimum(rows, columns)
 
     def factorise(self, precisions: np.ndarray, curvatures: np.ndarray) -> None:
+        self._precisions, self._curvatures = precisions, curvatures
         entries = self._by_precision @ precisions + self._by_curvature @ curvatures
         anchored = self._diagonal[self._anchors]
         self._stiffness = entries[anchored] + 1
@@ -118,6 +119,14 @@ class System:
     def covariance_with(self, direction: np.ndarray) -> np.ndarray:
         """Of every site with this combination of them: the constrained inverse times it."""
         return self._factor.solve(direction) - (self._solved @ direction) @ self._correction
+
+    def departures(self, count: int, rng: np.random.Generator, sites: np.ndarray) -> np.ndarray:
+        """[draw, site] with the constrained covariance: that times noise with the precision."""
+        sizes = [rows.shape[0] for rows in self.penalties]
+        weights = np.sqrt(np.r_[self._precisions.repeat(sizes), self._curvatures.clip(min=0)])
+        roots = sparse.vstack([*self.penalties, self.design], format="csr").T
+        pulls = (roots @ (weights * rng.standard_normal(len(weights))) for _ in range(count))
+        return np.array([self.covariance_with(pull)[sites] for pull in pulls])
 
     @property
     def log_determinant(self) -> float:

@@ -6,9 +6,11 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from simstudy.core.errors import InputError
 from simstudy.counts.data.panel import Counts
+from simstudy.counts.methods.group_risks import weighted_sums
 from simstudy.counts.methods.latent.area_terms import area_period_ratios, area_ratios, area_terms
 from simstudy.counts.methods.latent.model import LatentModel, lay_out, with_least_data
 from simstudy.counts.methods.latent.summaries import (
@@ -75,6 +77,9 @@ class Sampled:
         """[area, chain, draw]"""
         monitors = np.arange(*areas.indices(len(self.run.mean)))
         return np.concatenate(list(_draws_of(self.run, monitors)))
+
+    def group_risks(self, weights: sparse.csr_array, _seed: int) -> np.ndarray:
+        return weighted_sums(weights, lambda some: np.concatenate(list(_draws_of(self.run, some))))
 
     def predictors(self, areas: slice) -> np.ndarray:
         """[observation, draw]"""
@@ -212,6 +217,7 @@ def posterior_of(sampled: Sampled, counts: Counts, summary: Summary, keep_draws:
         traces=sampled.traces,
         draws=named_draws(sampled) if keep_draws else {},
         joint=sampled.joint,
+        group_risks=sampled.group_risks,
     )
 
 

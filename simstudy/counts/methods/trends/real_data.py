@@ -6,6 +6,7 @@ import numpy as np
 
 from simstudy.core.seeding import derive_seed
 from simstudy.counts.data.panel import Counts
+from simstudy.counts.methods.group_risks import weighted_sums
 from simstudy.counts.methods.latent.model import LatentModel
 from simstudy.counts.methods.latent.summaries import (
     Parts,
@@ -147,6 +148,7 @@ def _picked(
         ),
         traces={name: values[:, -risks.shape[-1] :] for name, values in traces.items()},
         draws=_paired_draws(common, specific, picks, risks) if keep_draws else {},
+        group_risks=lambda weights, _: weighted_sums(weights, risks.__getitem__),
     )
 
 

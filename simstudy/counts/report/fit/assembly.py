@@ -17,6 +17,7 @@ from simstudy.counts.report.fit import (
 )
 from simstudy.counts.report.fit.area_effects import area_effects
 from simstudy.counts.report.fit.areas import CLASSES
+from simstudy.counts.report.fit.clusters import clusters, enquiry
 from simstudy.counts.report.fit.detectors import detectors
 from simstudy.counts.report.fit.forecasts import forecasts
 from simstudy.counts.report.fit.parameters import convergence, covariate_effects, effects
@@ -142,6 +143,8 @@ def fit_report(folder: Path) -> Report:
     fit = FitResults.read(folder)
     contents = {
         "Findings": answer.findings(fit),
+        "Cluster enquiry": enquiry(fit),
+        "Clusters": clusters(fit),
         "Unusual trends": detectors(fit),
         "Counts": areas.counts(fit),
         "Risks": areas.risks(fit),

@@ -6,7 +6,7 @@ import pandas as pd
 
 from simstudy.core.text import joined, percent
 from simstudy.counts.measures.rules import MIN_EXCEEDANCE
-from simstudy.counts.report.fit import flag_text
+from simstudy.counts.report.fit import cluster_text, flag_text
 from simstudy.counts.report.fit.predicted import (
     is_predicted,
     predicted_flags,
@@ -24,14 +24,19 @@ COLOURS = {"not flagged": "#E4E4E4", "flagged": "#B30000"}
 
 
 def verdict(fit: FitResults, model: str) -> str:
+    entry, of_scan = fit.entries[model], ""
+    if cluster_text.has_scan_clusters(fit.tables, entry):
+        of_scan = cluster_text.scan_verdict(model, cluster_text.clusters_of(fit.tables, model))
     if not fit.can_flag(model):
-        return flag_text.no_rule(model, fit.entries[model].score.label)
+        return of_scan or flag_text.no_rule(model, entry.score.label)
     flagged, label = fit.flagged(model), fit.label(model)
     if rule := fit.rules.get(model):
         detects = model in fit.detectors
         sentences = [
+            of_scan,
             flag_text.flagging(rule, label, len(flagged), len(fit.ids)),
-            _leaders(flagged, not detects),
+            # The areas of a cluster tie, so none of them leads.
+            "" if entry.capabilities.finds_clusters else _leaders(flagged, not detects),
             flag_text.expected_false(flagged),
             flag_text.evidence(rule, detects),
         ]
@@ -149,7 +154,7 @@ def areas_table(fit: FitResults, model: str) -> list[Block]:
     """The flagged areas, or for want of a rule those of highest score."""
     can_flag = fit.can_flag(model)
     areas = fit.flagged(model) if can_flag else fit.most_elevated(model)
-    if areas.empty:
+    if areas.empty or cluster_text.has_scan_clusters(fit.tables, fit.entries[model]):
         return []
     shown = with_predictions_marked(areas.head(MAX_FLAGGED))
     classed = any(shown["class"]) and model not in fit.detectors

@@ -7,11 +7,11 @@ from pathlib import Path
 import pandas as pd
 
 from simstudy.core.errors import listing
-from simstudy.core.text import plain
+from simstudy.core.text import counted, plain
 from simstudy.counts.measures.rules import MIN_EXCEEDANCE, NONE
 from simstudy.counts.methods.posterior import Summary
 from simstudy.counts.models.entries import AnyEntry, detectors_among, fitted_by, with_models
-from simstudy.counts.report.fit import flag_text
+from simstudy.counts.report.fit import cluster_text, flag_text
 from simstudy.counts.report.fit.detectors import agreements
 from simstudy.counts.report.fit.predicted import predicted_flags, with_predictions_marked
 from simstudy.counts.report.fit.suppression import hidden_totals
@@ -22,6 +22,7 @@ from simstudy.report.terminal import (
     known_formats,
     paragraph,
     print_frame,
+    print_table,
     with_verdicts,
 )
 
@@ -31,6 +32,7 @@ VERDICTS = {
     "may have changed, or the method draws random numbers that do not come from its seed.",
     NOT_STORED: "No result stored in {run} to compare with: {models}.",
 }
+MAX_CLUSTERS, MAX_NAMES = 6, 3
 FORMATS = {
     "observed": ".0f",
     "cases_estimate": ".1f",
@@ -56,6 +58,10 @@ def print_results(
     rules = {row["model"]: row for row in tables.get("flags", pd.DataFrame()).to_dict("records")}
     for entry in entries:
         rows = areas[areas["model"] == entry.name]
+        clusters = cluster_text.clusters_of(tables, entry.name)
+        if is_scan := cluster_text.has_scan_clusters(tables, entry):
+            paragraph(cluster_text.scan_verdict(entry.name, clusters))
+            _print_clusters(clusters)
         if rule := rules.get(entry.name):
             flagged = rows[rows["flagged"].eq(True)]
             detects = entry.capabilities.scores_trends
@@ -66,13 +72,19 @@ def print_results(
                 flag_text.assumptions(rule, rows, detects) if len(flagged) else "",
             ]
             paragraph(" ".join(filter(None, sentences)))
-            # A class is of a high risk, which a detector does not look for.
-            _print_highest(flagged.assign(**{"class": ""}) if detects else flagged)
+            if not is_scan:
+                # A class is of a high risk, which a detector does not look for.
+                _print_highest(flagged.assign(**{"class": ""}) if detects else flagged)
         elif entry.score.is_posterior:
             _print_flagged(entry.name, rows)
-        else:
+        elif not is_scan:
             paragraph(flag_text.no_rule(entry.name, entry.score.label))
             _print_highest(rows)
+        if len(clusters) and not is_scan:
+            paragraph(f"They form {counted(len(clusters), 'connected group')}.")
+            _print_clusters(clusters)
+    for note in cluster_text.notes(tables):
+        paragraph(note)
     if caution := predicted_flags(areas):
         paragraph(caution)
     detectors = [entry.name for entry in detectors_among(entries)]
@@ -80,6 +92,11 @@ def print_results(
         paragraph(caution)
     for pair in agreements(areas, entries):
         paragraph(str(pair))
+    if "groups" in tables:
+        for table, caption in cluster_text.enquiry_tables(tables, MAX_NAMES):
+            paragraph(caption)
+            _print_text(table)
+        paragraph(cluster_text.NOT_A_TEST)
 
 
 def print_refits(fits: pd.DataFrame, run: Path) -> None:
@@ -120,6 +137,18 @@ def _print_sensitivity(fits: pd.DataFrame, areas: pd.DataFrame) -> None:
     for model, rows in areas.groupby("model", sort=False):
         names = rows[rows["changed"]].drop_duplicates("area")["name"]
         print(plain(f"Areas that change class under {model}: {listing(names) or 'none'}"))
+    print()
+
+
+def _print_clusters(clusters: pd.DataFrame) -> None:
+    if len(clusters) > MAX_CLUSTERS:
+        print(f"These are the first {MAX_CLUSTERS}; clusters.csv has all {len(clusters):,}.\n")
+    if len(clusters):
+        _print_text(cluster_text.cluster_table(clusters.head(MAX_CLUSTERS), MAX_NAMES))
+
+
+def _print_text(table: pd.DataFrame) -> None:
+    print_table(list(table), table.to_numpy().tolist(), labels=2)
     print()
 
 
