@@ -21,7 +21,7 @@ OF_SCANS = (
     "exaggerated, since it was picked for being extreme."
 )
 OF_MODELS = (
-    "These groups were chosen by the data: each joins flagged areas that are neighbours. A "
+    "A model's groups were chosen by the data: each joins flagged areas that are neighbours. A "
     "group's risk is the mean of its areas' risks, weighted by expected counts. Its interval and "
     "exceedance do not allow for that choice, so they are not a test of clustering."
 )
