@@ -109,7 +109,7 @@ def test_a_long_list_of_flags_points_to_the_table(folder, monkeypatch):
 
 def test_a_full_fit_has_every_figure(folder):
     each = ["risk", "exceedance", "class", "areas-over-time", "traces"]
-    each += ["area-effects", "area-effects-exceedance"]
+    each += ["area-effects", "area-effects-exceedance", "clusters"]
     assert set(figures(folder)) == {
         "rates",
         *(

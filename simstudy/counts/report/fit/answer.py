@@ -7,7 +7,6 @@ import pandas as pd
 from simstudy.core.text import joined
 from simstudy.counts.models.entries import engine_pairs
 from simstudy.counts.report.fit import flag_text, flags
-from simstudy.counts.report.fit.cluster_text import has_scan_clusters
 from simstudy.counts.report.fit.fit_text import fit_in_words
 from simstudy.counts.report.fit.results import FitResults
 from simstudy.counts.report.fit.suppression import hidden_totals
@@ -26,8 +25,7 @@ UNLIKE_CRITERIA = (
 def findings(fit: FitResults) -> list[Block]:
     # Hot spots and unusual trends are separate questions, so each gets its answer.
     of_risks = [model for model in fit.flaggers if model not in fit.detectors]
-    scans = [name for name, entry in fit.entries.items() if has_scan_clusters(fit.tables, entry)]
-    leaders = dict.fromkeys([fit.best, *of_risks[:1], *scans, *fit.detectors])
+    leaders = dict.fromkeys([fit.best, *of_risks[:1], *fit.scans, *fit.detectors])
     blocks: list[Block] = [Text(flags.verdict(fit, model), "answer") for model in leaders]
     choice = _choice(fit) if len(fit.models) > 1 else ""
     if choice and fit.recommended:

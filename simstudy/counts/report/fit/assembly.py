@@ -129,7 +129,7 @@ def _fitting(fit: FitResults) -> str:
 def comparators(fit: FitResults) -> list[Block]:
     blocks: list[Block] = []
     for name in fit.comparators:
-        if name != fit.best:  # Otherwise the report opens with these.
+        if name not in (fit.best, *fit.scans):  # Otherwise the report opens with these.
             blocks += [Text(flags.verdict(fit, name)), *flags.areas_table(fit, name)]
         if fit.outlines:
             scores, label = fit.rows("areas", name)["score"], fit.score_label(name)

@@ -25,7 +25,7 @@ COLOURS = {"not flagged": "#E4E4E4", "flagged": "#B30000"}
 
 def verdict(fit: FitResults, model: str) -> str:
     entry, of_scan = fit.entries[model], ""
-    if cluster_text.has_scan_clusters(fit.tables, entry):
+    if model in fit.scans:
         of_scan = cluster_text.scan_verdict(model, cluster_text.clusters_of(fit.tables, model))
     if not fit.can_flag(model):
         return of_scan or flag_text.no_rule(model, entry.score.label)
@@ -154,7 +154,7 @@ def areas_table(fit: FitResults, model: str) -> list[Block]:
     """The flagged areas, or for want of a rule those of highest score."""
     can_flag = fit.can_flag(model)
     areas = fit.flagged(model) if can_flag else fit.most_elevated(model)
-    if areas.empty or cluster_text.has_scan_clusters(fit.tables, fit.entries[model]):
+    if areas.empty or model in fit.scans:
         return []
     shown = with_predictions_marked(areas.head(MAX_FLAGGED))
     classed = any(shown["class"]) and model not in fit.detectors

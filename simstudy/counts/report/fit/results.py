@@ -17,7 +17,7 @@ from simstudy.counts.models.entries import (
     fitted_by,
     with_models,
 )
-from simstudy.counts.report.fit import flag_text
+from simstudy.counts.report.fit import cluster_text, flag_text
 from simstudy.fitting.folder import FitFolder
 from simstudy.fitting.report.dic import rank_by_dic
 from simstudy.fitting.report.stored import StoredFit
@@ -56,6 +56,12 @@ class FitResults(StoredFit[CountFitSpec, AnyEntry]):
     @property
     def detectors(self) -> list[str]:
         return [entry.name for entry in detectors_among(self.entries.values())]
+
+    @property
+    def scans(self) -> list[str]:
+        """Those whose clusters the folder has."""
+        entries = self.entries.values()
+        return [one.name for one in entries if cluster_text.has_scan_clusters(self.tables, one)]
 
     @property
     def comparators(self) -> list[str]:
