@@ -59,7 +59,8 @@ def raise_by_connected_sets(
             allowed = 0
             for j in range(len(members)):
                 scratch.cases[j] = counts[members[j], k]
-                allowed |= np.int64(may_join[members[j], k] & kind != 0) << j
+                if may_join[members[j], k] & kind:
+                    allowed |= 1 << j
             ratio, found = _search(links, shares, allowed, one_sided, fewest, scratch, maxima[k])
             if found:
                 maxima[k], sets[k] = ratio, found
