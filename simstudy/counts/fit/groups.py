@@ -12,12 +12,15 @@ from simstudy.counts.data.panel import Counts, known_totals
 from simstudy.counts.data.suppression import hidden_columns
 from simstudy.counts.fit.inputs import Inputs
 from simstudy.counts.measures.rules import NONE, classify
+from simstudy.counts.methods.latent.summaries import chunks
 from simstudy.counts.methods.posterior import Groups, Posterior
 from simstudy.counts.models.entries import AnyEntry
 from simstudy.data.graph import Graph
 from simstudy.numerics.draws import Columns, summarise
 
 RISK = ("mean", "lower", "upper", "exceedance")
+GROUPS_AT_A_TIME = 512
+"""This bounds the memory of their draws, whatever the size of the map."""
 
 
 def with_groups(inputs: Inputs, entry: AnyEntry, posterior: Posterior) -> Posterior:
@@ -81,13 +84,22 @@ def _risks(
 ) -> Columns:
     """The mean of the areas' risks by their expected counts. A lone area keeps its own results."""
     risks = {key: np.array([posterior.areas[key][one[0]] for one in groups], float) for key in RISK}
-    if not (several := [k for k, areas in enumerate(groups) if len(areas) > 1]):
-        return risks
+    several = [k for k, areas in enumerate(groups) if len(areas) > 1]
+    for some in chunks(len(several), GROUPS_AT_A_TIME):
+        found = _from_draws(inputs, entry, posterior, [groups[k] for k in several[some]])
+        for key in RISK:
+            risks[key][several[some]] = found[key]
+    return risks
+
+
+def _from_draws(
+    inputs: Inputs, entry: AnyEntry, posterior: Posterior, groups: list[np.ndarray]
+) -> Columns:
     counts, summary = inputs.data.counts, entry.summarised(inputs.spec.summary)
-    expected, drawn = counts.panel.expected.sum(axis=1), [groups[k] for k in several]
+    expected = counts.panel.expected.sum(axis=1)
     relative = summary.relative_to == "overall"
     draws_level = relative and not entry.capabilities.rescales_to_total
-    weights = _membership(drawn + [np.arange(len(expected))] * draws_level, len(expected))
+    weights = _membership(groups + [np.arange(len(expected))] * draws_level, len(expected))
     # The floor gives equal weights to a group that expects no cases at all.
     weights.data = np.maximum(expected[weights.indices], 1e-100)
     weights.data /= weights.sum(axis=1).repeat(np.diff(weights.indptr))
@@ -98,7 +110,4 @@ def _risks(
     level = draws[-1] if draws_level else 1.0
     if relative and not draws_level:
         level = np.divide(*(values.sum() for values in known_totals(counts)))
-    found = summarise(draws[: len(drawn)], summary.interval, summary.threshold * level)
-    for key in RISK:
-        risks[key][several] = found[key]
-    return risks
+    return summarise(draws[: len(groups)], summary.interval, summary.threshold * level)

@@ -77,12 +77,15 @@ def _map_panels(
     corners = on_pixel(first + pitch * np.column_stack([column, rows - 1 - row]))
 
     shapes = _Shapes(outlines, scale)
+    marks = {text: chosen for text, chosen in (marks or {}).items() if chosen.any()}
     border = min(0.3, width / 9 / len(outlines.rings))
     # With many areas, borders would hide the colours; a hairline of the fill closes the seams.
     has_borders = border > 0.04
     for corner, (title, fill) in zip(corners, fills.items(), strict=True):
         for colour, path in shapes.by_colour(fill, corner):
             sheet.path(path, NO_PEN if has_borders else Pen(colour, 0.1), colour)
+        for chosen in reversed(marks.values()):  # On top, since the discs of points overlap.
+            sheet.path(shapes.of(chosen, corner), NO_PEN, tuple(fill[chosen.argmax()]))
         for k, line in enumerate(reversed(title.split("\n"))):
             x, y = corner[0] + width / 2, corner[1] + 1.01 * height + (0.25 + 1.2 * k) * font_size
             sheet.write(x, y, shortened(line, 170 // columns), size=font_size)
@@ -90,27 +93,35 @@ def _map_panels(
         sheet.stamp(shapes.of(np.ones(len(outlines.rings), bool)), corners, Pen("#777777", border))
     if outlined is not None and outlined.any():
         sheet.stamp(shapes.of(outlined), corners, Pen(INK, max(0.35, 3 * border)))
-    for text, chosen in (marks or {}).items():
-        if chosen.any():
-            _mark(
-                sheet, text, [outlines.rings[k] for k in np.flatnonzero(chosen)], scale, corners[0]
-            )
+    taken: list[np.ndarray] = []
+    for text, chosen in marks.items():
+        areas = [outlines.rings[k] for k in np.flatnonzero(chosen)]
+        taken.append(_mark(sheet, text, areas, scale, corners[0], taken))
     return sheet
 
 
 def _mark(
-    sheet: Sheet, text: str, areas: Sequence[Sequence[np.ndarray]], scale: float, corner: np.ndarray
-) -> None:
-    """A disc in the most central of the areas, or beside them if it would hide them."""
+    sheet: Sheet,
+    text: str,
+    areas: Sequence[Sequence[np.ndarray]],
+    scale: float,
+    corner: np.ndarray,
+    taken: Sequence[np.ndarray],
+) -> np.ndarray:
+    """A disc in the most central of the areas, or beside it if it would hide them or another."""
     shapes = [max(map(shapely.Polygon, rings), key=shapely.area) for rings in areas]
     inside = scale * shapely.get_coordinates(shapely.point_on_surface(shapes)) + corner
-    x, y = inside[np.square(inside - inside.mean(axis=0)).sum(axis=1).argmin()]
-    if shapely.area(shapes).sum() * scale**2 < 8 * MARK_RADIUS**2:
-        step = 2 * MARK_RADIUS * np.sign([WIDTH / 2 - x or 1, corner[1] + 30 - y or 1])
-        sheet.line([x, x + step[0]], [y, y + step[1]], Pen(INK, 0.5))
-        x, y = x + step[0], y + step[1]
+    centre = inside[np.square(inside - inside.mean(axis=0)).sum(axis=1).argmin()]
+    inwards = np.where(centre < [WIDTH / 2, corner[1] + 30], MARK_RADIUS, -MARK_RADIUS)
+    steps = [(2, 2), (-2, 2), (3, 0), (-3, 0), (0, 4), (4, 4), (-4, 4), (0, 7)]
+    has_room = shapely.area(shapes).sum() * scale**2 > 12 * MARK_RADIUS**2
+    places = [centre] * bool(has_room) + [centre + inwards * step for step in steps]
+    free = (one for one in places if all(math.dist(one, t) > 2 * MARK_RADIUS for t in taken))
+    x, y = place = next(free, places[0])
+    sheet.line([centre[0], x], [centre[1], y], Pen(INK, 0.5))
     sheet.path(Path.circle((x, y), MARK_RADIUS), Pen(INK, 0.5), "white")
     sheet.write(x, y - MIDDLE * 7, text, size=7, bold=True)
+    return place
 
 
 class _Shapes:

@@ -6,6 +6,7 @@ import h5netcdf
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
@@ -48,7 +49,7 @@ def test_a_scan_lists_its_clusters_and_names_no_strongest_area(tmp_path):
     assert list(rows["areas"]) == list(map(len, members(tables, "scan")))
     blocks = [block for section in fit_report(tmp_path).sections for block in section.blocks]
     said = " ".join(block.text for block in blocks if isinstance(block, Text))
-    assert "Cluster 1 is of low risk, in Town K: 8 cases" in said
+    assert "Cluster 1 is of low risk, in 1 area (Town K): 8 cases" in said
     assert "Cluster 2 is of high risk" in said
     assert "strongest" not in said
 
@@ -130,6 +131,19 @@ def test_the_command_warns_that_an_enquiry_is_no_test(fit, counts):
     assert list(simstudy.read_results("out")["groups"]["areas"]) == [3]
     assert "Cluster enquiry" in [section.title for section in fit_report(Path("out")).sections]
     assert "NAME=AREA" in fit("--group", "x", status=2).stderr
+
+
+def test_a_studys_data_can_name_groups(cli):
+    COUNTS.to_csv("counts.csv", index=False)
+    LINE.to_csv("edges.csv", index=False)
+    study = {"name": "own", "seed": 1, "replicates": 20, "map": {"file": "edges.csv"}}
+    study |= {"hot_spots": {"count": 1}, "relative_risks": [3], "models": ["EB"]}
+    for area, status in ("Nowhere", 2), ("Town C", 0):
+        data = {"file": "counts.csv", "groups": {"west": ["b", area]}}
+        Path("study.yaml").write_text(yaml.safe_dump(study | {"data": data}))
+        cli("run", "study.yaml", "--out", "out", "--jobs", 1, "--no-report", status=status)
+        assert Path("out").exists() == (status == 0)
+    assert list(pd.read_csv("out/fit/groups.csv")["observed"]) == [185]
 
 
 @settings(max_examples=40, derandomize=True, deadline=None)

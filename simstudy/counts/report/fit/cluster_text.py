@@ -16,7 +16,7 @@ MAX_NAMED = 6
 
 OF_SCANS = (
     "A scan's expected cases are scaled to the map's total, and its relative risk compares a "
-    "cluster with all that is outside it. Its p-values allow for the search, and are cautious "
+    "cluster with all that is outside it. Its p-values allow for the search, and are conservative "
     "after the first. A cluster's borders are uncertain, and its relative risk is likely to be "
     "exaggerated, since it was picked for being extreme."
 )
@@ -74,8 +74,9 @@ def scan_verdict(label: str, clusters: pd.DataFrame) -> str:
 
 def _described(row: pd.Series) -> str:
     when = f" in {span}" if (span := _span(row)) else ""
+    where = f"{counted(int(row['areas']), 'area')} ({joined(row['names'], MAX_NAMED)})"
     return (
-        f"is of {row['direction']} risk{when}, in {joined(row['names'], MAX_NAMED)}: "
+        f"is of {row['direction']} risk{when}, in {where}: "
         f"{row['observed']:,.0f} cases against {row['expected']:,.1f} expected (relative risk "
         f"{row['relative_risk']:.2f}, p = {row['p']:.3g})"
     )
@@ -87,6 +88,8 @@ def _span(row: pd.Series) -> str:
 
 
 def legend_entry(row: pd.Series) -> str:
+    if pd.isna(row["p"]):
+        return f"{row['cluster']}: risk {row['relative_risk']:.2f}"
     parts = [row["direction"], _span(row), f"p = {row['p']:.3g}"]
     return f"{row['cluster']}: {', '.join(filter(None, parts))}"
 

@@ -53,13 +53,7 @@ def _of_scan(fit: FitResults, model: str, rows: pd.DataFrame) -> list[Block]:
     caption = f"The clusters of {model} with a p-value of {SIGNIFICANT} or less."
     if mapped.empty:
         mapped, caption = rows[:1], f"The most likely cluster of {model}, which chance can explain."
-    shades = {direction: cycle(colours) for direction, colours in SHADES.items()}
-    keys = {
-        row["cluster"]: (cluster_text.legend_entry(row), next(shades[row["direction"]]))
-        for _, row in mapped.head(MAX_LISTED).iterrows()
-    }
-    keys |= dict.fromkeys(mapped["cluster"][MAX_LISTED:], ("further clusters", UNNUMBERED))
-    return [table, Figure(f"clusters-{model}", caption, _map(fit, model, keys))]
+    return [table, Figure(f"clusters-{model}", caption, _map(fit, model, mapped))]
 
 
 def _of_model(fit: FitResults, model: str, rows: pd.DataFrame) -> list[Block]:
@@ -69,9 +63,7 @@ def _of_model(fit: FitResults, model: str, rows: pd.DataFrame) -> list[Block]:
     table = _table(rows, f"{caption} Exceedance is {fit.exceedance_label(model)}.")
     if not fit.outlines:
         return [table]
-    keys = dict.fromkeys(rows["cluster"][:MAX_LISTED], ("numbered as in the table", "#B30000"))
-    keys |= dict.fromkeys(rows["cluster"][MAX_LISTED:], ("further groups", UNNUMBERED))
-    return [table, Figure(f"clusters-{model}", caption, _map(fit, model, keys), model)]
+    return [table, Figure(f"clusters-{model}", caption, _map(fit, model, rows), model)]
 
 
 def _table(rows: pd.DataFrame, caption: str) -> Table:
@@ -80,9 +72,14 @@ def _table(rows: pd.DataFrame, caption: str) -> Table:
     return Table(cluster_text.cluster_table(rows.head(MAX_LISTED), MAX_NAMES), caption)
 
 
-def _map(fit: FitResults, model: str, keys: dict[int, tuple[str, str]]) -> partial:
-    """`keys` have the legend's entry and the colour of each cluster that is drawn."""
+def _map(fit: FitResults, model: str, mapped: pd.DataFrame) -> partial:
     assert fit.outlines
+    shades = {direction: cycle(colours) for direction, colours in SHADES.items()}
+    keys = {
+        row["cluster"]: (cluster_text.legend_entry(row), next(shades[row["direction"]]))
+        for _, row in mapped.head(MAX_LISTED).iterrows()
+    }
+    keys |= dict.fromkeys(mapped["cluster"][MAX_LISTED:], ("further clusters", UNNUMBERED))
     numbers, rest = fit.rows("areas", model)["cluster"].to_numpy(), ("other areas", OUTSIDE)
     labels = [keys.get(number, rest)[0] for number in numbers]
     marks = {str(number): numbers == number for number in list(keys)[:MAX_LISTED]}
