@@ -38,8 +38,8 @@ MAX_TRIALS = 10**9 - 1
 """Of the whole map, for NumPy's hypergeometric draws."""
 MAX_COUNTS_AT_ONCE = 8_000_000
 PERMUTATIONS_PER_SHARER, MOST_SHARERS = 20, 250
-"""The decisions of two data sets that share a null have a correlation of about 1 / permutations.
-So sharing adds about 1 / 20 to the variance of a rate, however few the permutations."""
+"""Two data sets that share a null give false alarms with a correlation of about 1 / permutations.
+So sharing adds about 1 / 20 to the variance of their rate, however few the permutations."""
 SECONDS_PER_DRAWN_COUNT = 1e-7
 OBSERVED_AS_PERMUTATIONS = 15
 """What the search of the data costs: it wants each centre's best window, and not only the map's."""
@@ -209,10 +209,6 @@ class ScanMethod(Method):
         alone, sharers = self.entry.test_seconds(panel), self.replicates_per_seed
         own = OBSERVED_AS_PERMUTATIONS / (OBSERVED_AS_PERMUTATIONS + self.entry.permutations)
         return alone * (own + (1 - own) / sharers)
-
-    def slowdown_if_hidden(self) -> float:
-        """Hidden counts are filled in, so their totals differ and few nulls are shared."""
-        return (1 + self.replicates_per_seed) / 2
 
     def working_cost(self, panel: Panel) -> BatchCost:
         scan, cells = self.entry, self.entry.cells(panel)
