@@ -53,7 +53,13 @@ def _adapted(entry: AnyEntry, spec: CountFitSpec, added: Mapping[str, Term]) -> 
     entry = entry.with_options(spec.engine, spec.likelihood)
     if able.takes_terms:
         return entry.with_terms(added)
-    if added or spec.likelihood not in (None, able.likelihood):
+    is_other = spec.likelihood not in (None, able.likelihood)
+    if is_other and not added and "likelihood" in type(entry).model_fields:
+        notice(
+            f"--likelihood does not apply to {entry.name}, whose likelihood is {able.likelihood}. "
+            "To change that, give --model a YAML file with the keys 'preset' and 'likelihood'."
+        )
+    elif added or is_other:
         notice(
             f"{entry.name} takes no added covariates or other likelihood."
             if able.covariates or able.trials

@@ -107,7 +107,7 @@ def test_the_circular_scan_equals_brute_force(areas, max_share, direction, min_c
     assert len(found.clusters) == len(wanted)
     for cluster, (zone, numbers) in zip(found.clusters, wanted, strict=True):
         assert cluster.areas.tolist() == np.flatnonzero(zone).tolist()
-        assert cluster[1:-1] == pytest.approx(numbers)
+        assert cluster[1:-1] == pytest.approx(numbers, rel=1e-6, abs=1e-9)  # As rounded above.
     assert found.areas["score"] == pytest.approx(scores)
 
 

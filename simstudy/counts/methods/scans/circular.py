@@ -135,11 +135,10 @@ class CircularWindows(Windows):
         )
         for k in range(areas):
             self._raise(*self._around(k), counts, statistic, inside, best[k], sizes[k])
-        return [self._reported(best[:, k], sizes[:, k]) for k in range(sets)]
+        return [self._reported(best[:, k], sizes[:, k].tolist()) for k in range(sets)]
 
-    def _reported(self, ratios: np.ndarray, sizes: np.ndarray) -> list[Window]:
-        offered = (
+    def _reported(self, ratios: np.ndarray, sizes: list[int]) -> list[Window]:
+        return without_overlap(
             Window(self._around(centre).members[: sizes[centre]], ratios[centre])
             for centre in likeliest_first(ratios)
         )
-        return without_overlap(offered, len(ratios))

@@ -7,6 +7,7 @@ only when there is something to fit.
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import groupby
 from typing import ClassVar, Literal, NamedTuple
 
@@ -254,7 +255,7 @@ class ScanMethod(Method):
                 yield from (_Tested(one, [], np.zeros(0)) for one in sharers)
                 continue
             if not (nearness and nearness.is_of(first.counts.panel)):
-                nearness, windows = Nearness(first.counts.panel), None
+                nearness, windows = _nearness(first.counts.panel), None
             before, shares = shares, first.weights / first.weights.sum()
             if not (windows and np.array_equal(shares, before)):
                 windows = scan.windows(nearness, shares)
@@ -285,6 +286,12 @@ class ScanMethod(Method):
         # As many of the seed's bits as a float holds.
         block = {NULL_BLOCK: float(data.seed % 2**53)} if self.replicates_per_seed > 1 else {}
         return Result(Status.CONVERGED if data.observed.any() else Status.NO_CASES, per_area, block)
+
+
+@lru_cache(maxsize=1)
+def _nearness(panel: Panel) -> Nearness:
+    """Kept for the next batch, since sorting the areas costs as much as many a shared test."""
+    return Nearness(panel)
 
 
 def _null_maxima(

@@ -130,9 +130,7 @@ class Cylinders(Windows):
         best, labels = np.zeros(shape), np.zeros(shape, np.int64)
         self._search(counts, statistic, list(zip(best, labels, strict=True)))
         return [
-            without_overlap(
-                (self._window(k, ratios[k], chosen[k]) for k in likeliest_first(ratios)), shape[0]
-            )
+            without_overlap(self._window(k, ratios[k], chosen[k]) for k in likeliest_first(ratios))
             for ratios, chosen in zip(best.T, labels.T, strict=True)
         ]
 

@@ -55,13 +55,14 @@ def likeliest_first(log_ratios: np.ndarray) -> list[int]:
     return order[log_ratios[order] > ROUNDING].tolist()
 
 
-def without_overlap(windows: Iterable[Window], areas: int) -> list[Window]:
+def without_overlap(windows: Iterable[Window]) -> list[Window]:
     """Each in turn, unless it shares an area with one that was kept."""
-    kept, taken = [], np.zeros(areas, bool)
+    kept, taken = [], set[int]()
     for window in windows:
-        # Most are settled by their first area, which is much quicker to look up.
-        if not taken[window.areas[0]] and not np.count_nonzero(taken.take(window.areas)):
-            taken[window.areas] = True
+        if taken.isdisjoint(
+            window.areas.data
+        ):  # A memoryview is read only up to the first overlap.
+            taken.update(window.areas.data)
             kept.append(window)
     return kept
 
