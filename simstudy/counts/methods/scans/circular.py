@@ -19,7 +19,6 @@ from simstudy.counts.methods.scans.windows import (
     Window,
     Windows,
     likeliest_first,
-    without_overlap,
 )
 
 MAX_KEPT_MEMBERS = 8_000_000
@@ -138,7 +137,12 @@ class CircularWindows(Windows):
         return [self._reported(best[:, k], sizes[:, k].tolist()) for k in range(sets)]
 
     def _reported(self, ratios: np.ndarray, sizes: list[int]) -> list[Window]:
-        return without_overlap(
-            Window(self._around(centre).members[: sizes[centre]], ratios[centre])
-            for centre in likeliest_first(ratios)
-        )
+        """As `without_overlap`, but making no window of the many circles that are left out."""
+        reported, taken = [], set[int]()
+        for centre in likeliest_first(ratios):
+            if centre not in taken:
+                members = self._around(centre).members[: sizes[centre]]
+                if taken.isdisjoint(members.data):
+                    taken.update(members.data)
+                    reported.append(Window(members, ratios[centre]))
+        return reported
