@@ -71,8 +71,9 @@ def test_the_table_is_what_the_stored_fits_give(cli, small_study, tmp_path):
         scenarios={"constant": {}},
         models=["EB", {"preset": "scan", "permutations": 19}],
     )
-    cli("run", "study.yaml", "--out", "out", "--jobs", 1, "--no-report")
+    printed = cli("run", "study.yaml", "--out", "out", "--jobs", 1, "--no-report").stdout
     table = pd.read_csv("out/tables/power.csv").set_index(["model", "rule"])
+    assert f"{table.loc[('scan', 'p_0.05'), 'power']:.3f} (" in printed.partition("Power: ")[2]
     fits = simstudy.read_fits("out")
     fits = fits.assign(people=fits["area"].map(people), one=1)
     for model, rule, least in ("scan", "p_0.05", 0.949), ("EB", "fixed_0.8", 0.8):

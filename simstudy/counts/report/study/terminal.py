@@ -10,6 +10,7 @@ from simstudy.core.errors import listing
 from simstudy.core.kinds import Facts
 from simstudy.core.text import level_label
 from simstudy.counts.measures.measure import sought
+from simstudy.counts.measures.settings import significance_rule
 from simstudy.counts.measures.targets import TargetCutoffs
 from simstudy.counts.models.entries import fitted_by
 from simstudy.counts.report.study import estimates
@@ -34,7 +35,7 @@ def print_results(run: RunFolder, study: Study) -> None:
     of_targets = [table.name for table in TargetCutoffs.tables if settings.target_rules]
     unranked = [measure for measure in measures_of(study) if not measure.needs_hot_spots]
     names = [*of_targets, *(measure.tables[0].name for measure in unranked if measure.tables)]
-    tables = read_findings(run, "auc", "jackknife_differences", "false_alarms", *names)
+    tables = read_findings(run, "auc", "jackknife_differences", "false_alarms", "power", *names)
     layouts = [estimates.PARAMETERS, estimates.OWN]
     if leads := estimates.estimates_lead(study, tables):
         estimates.print_estimates(study, tables, *layouts, estimates.RISKS, estimates.MODEL_CHOICE)
@@ -53,6 +54,7 @@ def print_results(run: RunFolder, study: Study) -> None:
     alarms = [row for cell, row in cell_rows(study, tables["false_alarms"]) if cell in null]
     if alarms:
         _print_false_alarms(pd.DataFrame(alarms).set_index(factors), study)
+    _print_power(study, tables["power"])
     if not leads:
         estimates.print_estimates(study, tables, *layouts)
     if of_targets:
@@ -114,6 +116,27 @@ def _print_false_alarms(alarms: pd.DataFrame, study: Study) -> None:
     if len(alarms) > MAX_CELLS:
         print(f"... and {len(alarms) - MAX_CELLS:,} more rows in false_alarms.csv")
     print("Every flag counts here, even on an area whose true risk is above the threshold.")
+    print()
+
+
+def _print_power(study: Study, power: pd.DataFrame) -> None:
+    """That of the scans, at the first significance level."""
+    levels = study.evaluation.significance_levels
+    if not levels or (tests := power[power["rule"] == significance_rule(levels[0])]).empty:
+        return
+    shown: dict[Cell, dict[str, str]] = {}
+    for cell, row in cell_rows(study, tests):
+        figure = _with_error(row["power"], row["power_mcse"], ".3f")
+        shown.setdefault(cell, {})[row["model"]] = figure
+    models = list(tests["model"].unique())
+    rows = [
+        [*map(level_label, cell.values()), *(figures.get(model, "-") for model in models)]
+        for cell, figures in shown.items()
+    ]
+    print(f"Power: data sets with a cluster at p <= {levels[0]:g}, with Monte Carlo errors\n")
+    print_table([*study.cells[0], *models], rows[:MAX_CELLS], labels=len(study.cells[0]))
+    if len(rows) > MAX_CELLS:
+        print(f"... and {len(rows) - MAX_CELLS:,} more rows in power.csv")
     print()
 
 
