@@ -18,7 +18,7 @@ truths:   # seven of the 120 counties in each, placed afresh in every replicate
 relative_risks: [2]
 scale_factors: [1, 0.3]
 
-models: [LN2, ICAR, BYM, BYM2, Leroux, SMR, mid-p, EB, scan]
+models: [LN2, ICAR, BYM, BYM2, Leroux, SMR, mid-p, EB, scan, flexible-scan]
 relative_to: overall   # so that no method is told the background level
 evaluation:
-  fixed_cutoffs: [0.8, 0.95]
+  fixed_cutoffs: [0.8, 0.9, 0.95]

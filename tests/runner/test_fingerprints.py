@@ -26,4 +26,5 @@ def fingerprints(path):
 
 @pytest.mark.parametrize("study", PINNED)
 def test_every_key_and_seed_is_that_of_the_first_release(study):
-    assert fingerprints(ROOT / study) == PINNED[study]
+    found = fingerprints(ROOT / study)  # An example may have gained models since.
+    assert {model: found.get(model) for model in PINNED[study]} == PINNED[study]
