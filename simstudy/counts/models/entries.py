@@ -102,6 +102,8 @@ class Capabilities:
     takes_priors: bool = False
     """Whether it is one model of terms, which is refitted under other sets of priors."""
     fits_real_data: bool = True
+    not_in_studies: str = ""
+    """Why a study must refuse it, if that is so."""
     picks_by_area: bool = False
     """Whether each area picks among its models, which flatters its DIC and WAIC."""
 

@@ -204,6 +204,9 @@ def suppressed_range(spec: StudySpec, real: ObservedData | None) -> tuple[int, i
 def build_methods(document: Document, spec: StudySpec, shares_totals: bool) -> dict[str, Method]:
     """By name, in the file's order. `shares_totals` if one fit of totals serves every scenario."""
     method_files(document, spec)  # A missing file is reported at its key.
+    for position, entry in enumerate(spec.models):
+        if reason := entry.capabilities.not_in_studies:
+            raise document.error(reason, "models", position)
     settings = replace(_settings(document, spec), splits_totals=shares_totals)
     return {entry.name: entry.method(settings) for entry in spec.models}
 

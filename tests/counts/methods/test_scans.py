@@ -217,3 +217,8 @@ def test_a_scan_that_is_too_long_is_refused_before_any_work(cli, small_study, mo
 def test_more_trials_than_can_be_drawn_from_are_refused():
     with pytest.raises(InputError, match="likelihood: poisson"):
         scan(likelihood="binomial").check(panel_of([4e8] * 3))
+
+
+def test_a_study_refuses_a_scan_that_could_flag_nothing(small_study):
+    with pytest.raises(InputError, match="low rates never flags"):
+        load_study(small_study(models=[{"preset": "scan", "direction": "low"}]))

@@ -37,6 +37,10 @@ MAX_HOURS = 24
 """For the test of one data set, which cannot be shared among processes or resumed."""
 MAX_TRIALS = 10**9 - 1
 """Of the whole map, for NumPy's hypergeometric draws."""
+ONLY_LOW = (
+    "a study scores methods on high risks, which a scan for low rates never flags. "
+    "Set 'direction' to high or both"
+)
 MAX_COUNTS_AT_ONCE = 8_000_000
 PERMUTATIONS_PER_SHARER, MOST_SHARERS = 20, 250
 """Two data sets that share a null give false alarms with a correlation of about 1 / permutations.
@@ -99,7 +103,12 @@ class AnyScan(Comparator):
 
     @property
     def capabilities(self) -> Capabilities:
-        return replace(self.reads, likelihood=self.likelihood, trials=self.likelihood == "binomial")
+        return replace(
+            self.reads,
+            likelihood=self.likelihood,
+            trials=self.likelihood == "binomial",
+            not_in_studies=ONLY_LOW if self.direction == "low" else "",
+        )
 
     def identity(self) -> dict[str, object]:
         return identifying(self, exclude={"name"})

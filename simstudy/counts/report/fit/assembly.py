@@ -89,7 +89,8 @@ def methods(fit: FitResults) -> list[Block]:
 def _comparator(fit: FitResults, name: str) -> str:
     entry = fit.entries[name]
     details = "; ".join(entry.describe())
-    by_period = entry.capabilities.by_period
+    reads = entry.capabilities
+    by_period = reads.periods if reads.finds_clusters else reads.by_period
     counts = "each area's counts by period" if by_period else "each area's total over the periods"
     return f"{name} used {counts}. {entry.summary or 'Its definition'}: {details}."
 
