@@ -56,7 +56,7 @@ class Study:
         areas = " and ".join(f"{one.graph.size:,}" for one in study.maps.values())
         return (
             f"<Study {self.name!r}: {areas} areas, {len(study.cells):,} cells, "
-            f"{study.spec.replicates:,} replicates of {', '.join(study.methods)}>"
+            f"{study.describe_replicates()} replicates of {', '.join(study.methods)}>"
         )
 
 
@@ -134,7 +134,7 @@ def run(
     loaded = (study if isinstance(study, Study) else load_study(study))._loaded
     folder = RunFolder.of(loaded, None if out is None else Path(out))
     with folder.running(loaded) as current:
-        Completion(current, folder, jobs, _log).finish()
+        current = Completion(current, folder, jobs, _log).finish()
         current.kind.conclude(folder, current, _log)
         tally = Tally.of(current, folder.store)
         if report:

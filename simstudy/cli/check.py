@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -50,7 +51,10 @@ def _design(study: BaseStudy) -> dict[str, str]:
         factor: listing(dict.fromkeys(level_label(cell[factor]) for cell in study.cells))
         for factor in study.cells[0]
     }
-    return levels | {"replicates": f"{study.spec.replicates:,}", "models": listing(study.methods)}
+    replicates = study.describe_replicates()
+    if goal := study.spec.precision:
+        replicates += f", until a cell's Monte Carlo errors are within {goal.mcse:g}"
+    return levels | {"replicates": replicates, "models": listing(study.methods)}
 
 
 def _cost(study: BaseStudy) -> tuple[dict[str, str], str]:
@@ -68,9 +72,15 @@ def _cost(study: BaseStudy) -> tuple[dict[str, str], str]:
     scores = sum(len(b.replicates) * study.scores_per_fit(b.series.cell) for b in batches)
     size = fits * BYTES_PER_FIT + scores * BYTES_PER_AREA
     held_back = ", and there is too little for more" if jobs < wanted and not refused else ""
+    count, time, disk = f"{fits:,}", duration(seconds), disk_size(size)
+    if (goal := study.spec.precision) and goal.first < goal.max:
+        first = plan_batches(replace(study, counts=dict.fromkeys(study.data_cells, goal.first)))
+        soonest = forecast(study, first, jobs, []).seconds
+        count, time = f"{count_fits(first):,} to {count}", f"{duration(soonest)} to {time}"
+        disk += " at most"
     return {
-        "fits": f"{fits:,}",
+        "fits": count,
         "memory": f"roughly {memory_size(peak)} with --jobs {jobs}{held_back}",
-        "time": f"roughly {duration(seconds)} to fit with --jobs {jobs}, once compiled",
-        "disk": f"roughly {disk_size(size)}",
+        "time": f"roughly {time} to fit with --jobs {jobs}, once compiled",
+        "disk": f"roughly {disk}",
     }, refused or evaluation_warning(study, limits)

@@ -27,13 +27,14 @@ def command(folder: Path | None) -> None:
     from simstudy.fitting.folder import FitFolder
     from simstudy.runner.findings import tabulate
     from simstudy.runner.folder import RunFolder
+    from simstudy.runner.stopping import settled
 
     if folder and FitFolder(folder).holds_fit():
         report_fit(folder)
         return
     run = RunFolder.find(folder)
     with run.reporting() as study:
-        current = study.kind.reevaluating(study, run, say)
+        current = study.kind.reevaluating(settled(study, run.store), run, say)
         tabulate(run, current)
         summarise(current, run, report=True)
 

@@ -55,7 +55,6 @@ def command(
     Running it again does only what is missing.
     """
     from simstudy.cli.progress import progress
-    from simstudy.runner import plan
     from simstudy.runner.completion import Completion
     from simstudy.runner.folder import RunFolder
     from simstudy.runner.tally import print_tally
@@ -66,10 +65,9 @@ def command(
     with run.running(given) as study:
         completion = Completion(study, run, jobs, say, progress)
         if shard:
-            tally = completion.fit(plan.shard(plan.plan_batches(study), *shard))
+            tally = completion.fit_shard(*shard)
             if tally.overall:
                 print_tally(tally)
             say(f"When all {shard[1]} shards have ended, `simstudy report` collects their results.")
             sys.exit(0 if tally.complete else 1)
-        completion.finish()
-        summarise(study, run, not no_report)
+        summarise(completion.finish(), run, not no_report)

@@ -22,6 +22,7 @@ def command(folder: Path, task: int | None) -> None:
     from simstudy.runner.folder import RunFolder
     from simstudy.runner.slurm.jobs import describe_gaps, task_batches, why_superseded
     from simstudy.runner.slurm.submission import Submission
+    from simstudy.runner.stopping import settled
     from simstudy.runner.tally import print_tally
 
     submission = Submission.read(folder)
@@ -41,6 +42,7 @@ def command(folder: Path, task: int | None) -> None:
         return
     try:
         with run.claimed(record.study, f"the collector of {study.spec.name}"):
+            study = settled(study, run.store)
             tabulate(run, study)
             summarise(study, run, record.report)
     finally:  # It exits, and the gaps belong at the end of the log.

@@ -18,13 +18,17 @@ def command(folder: Path | None) -> None:
     missing.
     """
     from simstudy.runner.folder import RunFolder
+    from simstudy.runner.stopping import settled
     from simstudy.runner.tally import Tally, cpu_times, print_tally
 
     run = RunFolder.find(folder)
-    study = run.any_study()
+    study = settled(run.any_study(), run.store)
     tally = Tally.of(study, run.store)
     show(f"{study.spec.name} in {run.path}\n")
     print_tally(tally)
+    if study.spec.precision:
+        later = "" if tally.complete else " Later rounds may add more."
+        show(f"Replicates in a cell: {study.describe_replicates()}.{later}")
     if times := cpu_times(tally):
         show(times)
     for versions, fits in tally.makers(run.earlier_versions()):

@@ -75,6 +75,8 @@ class DataKind:
     """All that can make a study's tables, by name."""
     cell_results: Callable[[Any, Cell, range, Store], Any]
     """What the measures are given: the stored fits of one cell, and their truths."""
+    error_bound: Callable[[Any, Any], float | None] | None = None
+    """What `replicates.mcse` is held against, from a cell's results. None if fits are missing."""
     area_rows: Callable[[Any, Cell, Mapping[str, Fits]], Iterable[pd.DataFrame]] | None = None
     """For `read_fits`: each model's usable fits in a cell, beside their truths, area by area."""
     conclude: Callable[[RunFolder, Any, Announce], None] = lambda *_: None

@@ -89,6 +89,7 @@ COUNTS = DataKind(
     text_factors=lambda: factors_with(is_text=True),
     measures=Late("simstudy.counts.measures.measure:MEASURES").get,
     cell_results=Late("simstudy.counts.study.results:cell_results"),
+    error_bound=Late("simstudy.counts.measures.precision:error_bound"),
     area_rows=Late("simstudy.counts.study.area_rows:area_rows"),
     conclude=Late("simstudy.counts.fit.after_study:fit_real_data"),
     print_study=Late("simstudy.counts.report.study.terminal:print_results"),

@@ -3,13 +3,16 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import pandas as pd
 
+from simstudy.core.cells import Cell
 from simstudy.core.errors import InputError, notice
 from simstudy.core.fitting import Announce
+from simstudy.core.text import counted
 from simstudy.runner.execute import Executor, LocalWorkers, execute, prepare
 from simstudy.runner.findings import tabulate
 from simstudy.runner.fits import Fits
@@ -20,9 +23,12 @@ from simstudy.runner.plan import (
     count_fits,
     cut_batches,
     plan_batches,
+    plan_round,
     plan_series,
+    planned_counts,
     unfinished,
 )
+from simstudy.runner.stopping import Climb, cells_of, divide
 from simstudy.runner.store import StaleFits, Store
 from simstudy.runner.tally import Tally
 from simstudy.study.base import BaseStudy
@@ -44,17 +50,59 @@ class Completion:
     announce: Announce
     progress: Progress = no_progress
 
-    def finish(self) -> None:
-        """Complete the whole study, and write its tables."""
-        study, run = self.study, self.run
-        _fit_then_read(
-            run.store, lambda: self.fit(plan_batches(study)), lambda: tabulate(run, study)
-        )
+    def finish(self) -> BaseStudy:
+        """Complete the whole study, write its tables, and return it `settled`."""
+        study, run, tally = self.study, self.run, Tally()
+        if study.spec.precision:
+            study = self._climb(study.cells, tally)
+            tabulate(run, study)
+        else:
+            fit = partial(self._fit, plan_batches(study), tally, LocalWorkers(self.jobs))
+            _fit_then_read(run.store, fit, lambda: tabulate(run, study))
+        return study
+
+    def fit_shard(self, number: int, shards: int) -> Tally:
+        """Counting from 1."""
+        shares = divide(self.study, plan_batches(self.study), shards)
+        return self.fit(shares[number - 1] if number <= len(shares) else [])
 
     def fit(self, batches: list[Batch]) -> Tally:
-        """Do whichever of the fits are not stored yet, and count how those ended."""
+        """Do whichever of the fits are not stored yet, and count how those ended.
+
+        If cells stop by precision, those that the batches belong to are taken to their ends.
+        """
+        tally = Tally()
+        if self.study.spec.precision and batches:
+            self._climb(cells_of(self.study, batches), tally)
+        else:
+            self._fit(batches, tally, LocalWorkers(self.jobs))
+        return tally
+
+    def _climb(self, cells: Sequence[Cell], tally: Tally) -> BaseStudy:
+        """Each round asks only for what no earlier one did, so a failing fit is tried once."""
+        climb, store, workers = Climb(self.study, cells), self.run.store, LocalWorkers(self.jobs)
+        asked: dict[str, int] = {}
+
+        def step(at: Mapping[Cell, int]) -> None:
+            climb.step(store, at)
+            store.refuse_stale()
+
+        while left := climb.cells:
+            study = replace(self.study, counts=dict(climb.counts))
+            counts = planned_counts(study, left)
+            batches = plan_round(plan_series(study, left), counts, asked)
+            most = max(len(study.replicates_of(cell)) for cell in left)
+            self.announce(f"Taking {counted(len(left), 'cell')} to at most {most:,} replicates.")
+            fit = partial(self._fit, batches, tally, workers)
+            _fit_then_read(store, fit, partial(step, study.counts))
+            if (climb.cells, climb.counts) == (left, study.counts):
+                break  # Fits are still missing, as the tables will say.
+            asked |= {key: max(count, asked.get(key, 0)) for key, count in counts.items()}
+        return replace(self.study, counts=climb.counts)
+
+    def _fit(self, batches: list[Batch], tally: Tally, executor: Executor) -> None:
         study, store = self.study, self.run.store
-        todo, tally = unfinished(batches, store), Tally()
+        todo = unfinished(batches, store)
         fits = count_fits(todo)
         stored = count_fits(batches) - fits
         self.announce(f"{study.spec.name}: {fits:,} fits to do, {stored:,} already stored.")
@@ -66,8 +114,7 @@ class Completion:
                     tally.add(batch.series.model, fits)
                     advance(batch)
 
-                execute(study, todo, store, LocalWorkers(self.jobs), on_stored)
-        return tally
+                execute(study, todo, store, executor, on_stored)
 
 
 def evaluate(

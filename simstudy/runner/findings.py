@@ -15,6 +15,7 @@ from simstudy.core.errors import InputError
 from simstudy.core.files import replacing
 from simstudy.runner.folder import RunFolder
 from simstudy.runner.measuring import measure_cells, table_columns
+from simstudy.runner.stopping import settled
 from simstudy.runner.written import WrittenFiles
 from simstudy.study.base import BaseStudy
 
@@ -23,12 +24,13 @@ FINDINGS = "findings/tables.parquet"
 
 def tabulate(run: RunFolder, study: BaseStudy) -> None:
     """Evaluate the stored fits of the whole study, with one cell's in memory at a time."""
+    study = settled(study, run.store)
     columns = {
         table.name: list(types) for table, types in table_columns(study).items() if table.csv
     }
     written, findings = WrittenFiles(run.tables), defaultdict(list)
     with written.tables(columns) as append:
-        for table, rows in measure_cells(study, study.cells, study.replicates, run.store):
+        for table, rows in measure_cells(study, study.cells, None, run.store):
             if table.csv:
                 append(table.name, rows)
             if table.findings:

@@ -12,6 +12,7 @@ from simstudy.core.machine import memory_limits, shortfall
 from simstudy.runner.fits import Effort, Fits
 from simstudy.runner.folder import RunFolder
 from simstudy.runner.plan import Series
+from simstudy.runner.stopping import settled
 from simstudy.runner.store import Store
 from simstudy.runner.tally import fit_rows
 from simstudy.study.base import BaseStudy
@@ -29,7 +30,7 @@ def fits_frame(
     if rows not in ROWS:
         raise InputError(f"rows cannot be '{rows}'. {suggestion(str(rows), ROWS)}")
     run.store = store = Store(run.store.folder, read_only=True)
-    study = run.any_study()
+    study = settled(run.any_study(), store)
     if rows == "areas" and not study.kind.area_rows:
         raise InputError(f'A study of {study.kind.noun} has rows="parameters" and rows="fits".')
     cells = matching_cells(study.cells, {name: str(level) for name, level in levels.items()})
@@ -62,8 +63,9 @@ def _chosen_models(study: BaseStudy, models: Sequence[str] | None) -> list[str]:
 def _require_memory(
     study: BaseStudy, store: Store, series: Mapping[Cell, Sequence[Series]], rows: str
 ) -> None:
-    planned, count = study.spec.replicates, 0
+    count = 0
     for cell, of_cell in series.items():
+        planned = len(study.replicates_of(cell))
         stored = sum(int(store.done(one.key, planned).sum()) for one in of_cell)
         count += {
             "areas": stored * study.map_of(cell).graph.size,
@@ -80,11 +82,12 @@ def _require_memory(
 def _pieces(
     study: BaseStudy, store: Store, cell: Cell, series: Sequence[Series], rows: str
 ) -> Iterable[tuple[Series, pd.DataFrame]]:
-    found = list(_matching_fits(study, store, series))
+    replicates = study.replicates_of(cell)
+    found = list(_matching_fits(study, store, series, replicates))
     pieces: Iterable[pd.DataFrame]
     if rows == "fits":
-        efforts = (store.efforts(one.key, study.spec.replicates) for one in series)
-        pieces = (_outcomes(*pair, study.replicates) for pair in zip(found, efforts, strict=True))
+        efforts = (store.efforts(one.key, len(replicates)) for one in series)
+        pieces = (_outcomes(*pair, replicates) for pair in zip(found, efforts, strict=True))
     elif rows == "parameters":
         pieces = map(_parameters, found)
     else:
@@ -96,7 +99,9 @@ def _pieces(
     return zip(series, pieces, strict=True)
 
 
-def _matching_fits(study: BaseStudy, store: Store, series: Sequence[Series]) -> Iterator[Fits]:
+def _matching_fits(
+    study: BaseStudy, store: Store, series: Sequence[Series], replicates: range
+) -> Iterator[Fits]:
     """As for the tables, only those that saw the data that this software draws."""
     digests: dict[str, np.ndarray] = {}
     for one in series:
@@ -104,7 +109,7 @@ def _matching_fits(study: BaseStudy, store: Store, series: Sequence[Series]) -> 
             yield Fits.merge([])
             continue
         if one.data_identity not in digests:
-            drawn = (one.source.draw(study.generator, one.cell, k) for k in study.replicates)
+            drawn = (one.source.draw(study.generator, one.cell, k) for k in replicates)
             digests[one.data_identity] = np.array([digest for _, digest in drawn])
         yield store.read_matching(one.key, digests[one.data_identity])
 

@@ -128,15 +128,21 @@ def text_columns(name: str) -> set[str]:
 
 
 def measure_cells(
-    study: BaseStudy, cells: Sequence[Cell], replicates: range, store: Store
+    study: BaseStudy, cells: Sequence[Cell], replicates: range | None, store: Store
 ) -> Iterator[tuple[ResultTable, pd.DataFrame]]:
-    """Every table in one or more pieces, from the stored fits of these cells and replicates."""
+    """Every table in one or more pieces, from the stored fits of these cells and replicates.
+
+    Without `replicates`, each cell has its own.
+    """
     measures = measures_of(study)
     buffers = {table: RowBuffer(table.name, types) for table, types in table_columns(study).items()}
 
+    def read(cell: Cell) -> Any:
+        return study.kind.cell_results(study, cell, replicates or study.replicates_of(cell), store)
+
     def rows() -> Iterator[Row]:
         for cell in cells:
-            results = study.kind.cell_results(study, cell, replicates, store)
+            results = read(cell)
             for measure in measures:
                 for table, fields in measure.rows(results):
                     yield table, {**cell, **fields} if table.by_cell else fields
@@ -144,7 +150,7 @@ def measure_cells(
         store.refuse_stale()
         if again := [measure for measure in measures if measure.looks_twice()]:
             for cell in cells:
-                results = study.kind.cell_results(study, cell, replicates, store)
+                results = read(cell)
                 for measure in again:
                     measure.revisit(results)
                 del results

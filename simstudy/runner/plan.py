@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import heapq
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, product
 from typing import TYPE_CHECKING
 
 from simstudy.core.seeding import derive_seeds, fingerprint
@@ -114,7 +115,28 @@ def plan_series(study: BaseStudy, cells: Sequence[Cell] | None = None) -> list[S
 
 def plan_batches(study: BaseStudy) -> list[Batch]:
     """All the study's fits. The cut depends on the study alone, so every shard finds the same."""
-    return cut_batches(plan_series(study), study.replicates)
+    return plan_round(plan_series(study), planned_counts(study), {})
+
+
+def planned_counts(study: BaseStudy, cells: Sequence[Cell] | None = None) -> Mapping[str, int]:
+    """By a series' key: the most replicates that any of these cells, or of all, has of it."""
+    if not study.counts:
+        return defaultdict(lambda: study.spec.replicates)
+    counts: dict[str, int] = defaultdict(int)
+    for cell, model in product(cells or study.cells, study.methods):
+        key = Series.of(study, cell, model).key
+        counts[key] = max(counts[key], len(study.replicates_of(cell)))
+    return counts
+
+
+def plan_round(
+    planned: Sequence[Series], counts: Mapping[str, int], earlier: Mapping[str, int]
+) -> list[Batch]:
+    """The fits that take each series from its `earlier` count, if any, to the one in `counts`."""
+    alike = defaultdict(list)
+    for series in planned:
+        alike[range(earlier.get(series.key, 0) + 1, counts[series.key] + 1)].append(series)
+    return [batch for span, some in alike.items() if span for batch in cut_batches(some, span)]
 
 
 def cut_batches(planned: Sequence[Series], replicates: range) -> list[Batch]:
@@ -148,19 +170,20 @@ def split(batches: Sequence[Batch], shards: int) -> list[list[Batch]]:
 
     There are no empty ones, so with few batches there are fewer than `shards`.
     """
-    shares: list[list[Batch]] = [[] for _ in range(min(shards, len(batches)))]
+    ordered = sorted(batches, key=lambda batch: (batch.series.key, batch.replicates[0]))
+    return deal([[batch] for batch in ordered], shards)
+
+
+def deal(bundles: Sequence[list[Batch]], shards: int) -> list[list[Batch]]:
+    """As `split`, for bundles of batches that stay together."""
+    shares: list[list[Batch]] = [[] for _ in range(min(shards, len(bundles)))]
+    costs = [sum(batch.cost for batch in bundle) for bundle in bundles]
     loads = [(0, k) for k in range(len(shares))]
-    for batch in sorted(batches, key=lambda b: (-b.cost, b.series.key, b.replicates[0])):
+    for cost, bundle in sorted(zip(costs, bundles, strict=True), key=lambda pair: -pair[0]):
         load, k = loads[0]
-        shares[k].append(batch)
-        heapq.heapreplace(loads, (load + batch.cost, k))
+        shares[k] += bundle
+        heapq.heapreplace(loads, (load + cost, k))
     return shares
-
-
-def shard(batches: Sequence[Batch], number: int, shards: int) -> list[Batch]:
-    """The batches of one shard, counting from 1."""
-    shares = split(batches, shards)
-    return shares[number - 1] if number <= len(shares) else []
 
 
 def unfinished(batches: Sequence[Batch], store: Store) -> list[Batch]:

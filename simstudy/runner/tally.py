@@ -14,7 +14,8 @@ from simstudy.core.text import counted, joined, plain
 from simstudy.report.blocks import Text
 from simstudy.report.terminal import print_table
 from simstudy.runner.fits import MISSING, Fits
-from simstudy.runner.plan import plan_series
+from simstudy.runner.plan import plan_series, planned_counts
+from simstudy.runner.stopping import settled
 from simstudy.runner.store import Store
 from simstudy.study.base import BaseStudy
 
@@ -40,9 +41,10 @@ class Tally:
 
     @classmethod
     def of(cls, study: BaseStudy, store: Store) -> Self:
-        tally, planned = cls(), study.spec.replicates
+        tally, counts = cls(), planned_counts(settled(study, store))
         seen = set()
         for series in plan_series(study):
+            planned = counts[series.key]
             fits = store.read(series.key, planned, outcomes_only=True)
             tally.add(series.model, replace(fits, efforts=store.efforts(series.key, planned)))
             missing = planned - len(fits.replicates)

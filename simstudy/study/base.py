@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
@@ -39,6 +39,8 @@ class BaseStudy(ABC):
     """By name, in the file's order."""
     stored_keys: Mapping[tuple[Cell, str], str] = field(default_factory=dict, kw_only=True)
     """For a study read from a run's folder: where its index has each cell's and model's fits."""
+    counts: Mapping[Cell, int] = field(default_factory=dict, kw_only=True)
+    """If cells stop by precision: each data cell's replicates, once the runner has found them."""
 
     @abstractmethod
     def task(self, cell: Cell, name: str) -> Task:
@@ -84,8 +86,25 @@ class BaseStudy(ABC):
 
     @property
     def replicates(self) -> range:
-        """The numbers of the planned replicates."""
+        """The numbers of the replicates that any cell can have."""
         return range(1, self.spec.replicates + 1)
+
+    @property
+    def most_replicates(self) -> int:
+        return max(self.counts.values(), default=self.spec.replicates)
+
+    def replicates_of(self, cell: Cell) -> range:
+        return range(1, self.counts[cell.of_data] + 1) if self.counts else self.replicates
+
+    def shared_replicates(self, cells: Iterable[Cell]) -> int:
+        """How many all these cells have. Pooling more would weigh a cell by its noise."""
+        return min(len(self.replicates_of(cell)) for cell in cells)
+
+    def describe_replicates(self) -> str:
+        """Those of a cell, such as "200" or "100 to 640"."""
+        most, goal = self.spec.replicates, self.spec.precision
+        counts = list(self.counts.values()) or [goal.first if goal else most, most]
+        return " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))
 
     @cached_property
     def cells(self) -> list[Cell]:
@@ -126,7 +145,9 @@ class BaseStudy(ABC):
         frozen = folder / "study.yaml"
         if frozen.exists() and not frozen.read_bytes().startswith(FROZEN_HEADER):
             raise InputError(f"{frozen} would be overwritten. Choose another folder.")
-        content = copy.deepcopy(self.document.content) | {"replicates": str(self.spec.replicates)}
+        content = copy.deepcopy(self.document.content)
+        if self.spec.precision is None:
+            content["replicates"] = str(self.spec.replicates)
         self._copy_inputs(content, folder)
         write_whole(frozen, FROZEN_HEADER + dump(content).encode())
         return frozen

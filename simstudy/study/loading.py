@@ -15,5 +15,7 @@ def load_any_study(path: Path | str, replicates: int | None = None) -> BaseStudy
     if replicates is not None:
         if replicates < 1:
             raise InputError(f"the number of replicates must be at least 1, not {replicates}")
-        spec = spec.model_copy(update={"replicates": replicates})
+        spec = spec.model_copy(update={"replicates": replicates, "precision": None})
+    if spec.precision and not kind.error_bound:
+        raise document.error(f"should be a number in a study of {kind.noun}", "replicates")
     return kind.build_study(document, spec)

@@ -1,13 +1,14 @@
 """The keys that a study file has whatever it simulates."""
 
+import math
 import re
 import shlex
 from abc import abstractmethod
 from collections.abc import Hashable, Iterable
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 from unicodedata import category
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from simstudy.core.spec import Spec, fault
 from simstudy.numerics.chains import SamplerSettings
@@ -68,6 +69,31 @@ class SlurmSpec(Spec):
     report: bool = True
 
 
+ONE_BAD_REPLICATE = 0.5
+"""Over the number of replicates, it is how far one at chance would move an AUC of 1."""
+FEWEST_REPLICATES, USUAL_FIRST = 20, 50
+
+
+class Precision(Spec):
+    mcse: float = Field(ge=1e-6, lt=0.5)
+    """The Monte Carlo standard error wanted of every AUC and paired difference in a cell."""
+    max: int = Field(ge=FEWEST_REPLICATES)
+    """The most replicates that a cell gets."""
+    min: int | None = Field(None, ge=FEWEST_REPLICATES)
+    """The fewest replicates that a cell gets, by default 50."""
+
+    @property
+    def first(self) -> int:
+        """The replicates of the first round. No error from fewer could meet the goal."""
+        return min(max(self.min or USUAL_FIRST, math.ceil(ONE_BAD_REPLICATE / self.mcse)), self.max)
+
+    @model_validator(mode="after")
+    def _require_order(self) -> Self:
+        if self.min and self.min > self.max:
+            raise fault(f"is above max, which is {self.max:,}", "min")
+        return self
+
+
 MAX_NAME_BYTES = 200
 _JOINERS = "\u200c\u200d"
 
@@ -75,7 +101,10 @@ _JOINERS = "\u200c\u200d"
 class CommonSpec(Spec):
     name: Text
     seed: int = Field(ge=0)
+    precision: Precision | None = Field(None, alias="replicates", exclude=True)
+    """What `replicates` says if it is a mapping: each cell runs until it is this precise."""
     replicates: Count
+    """The data sets in each cell, or with `precision` the most."""
     sampler: SamplerSettings = SamplerSettings()
     slurm: SlurmSpec = SlurmSpec()
 
@@ -83,6 +112,16 @@ class CommonSpec(Spec):
     @abstractmethod
     def factors(self) -> dict[str, list[Hashable]]:
         """Each factor's levels."""
+
+    @field_validator("precision", mode="before")
+    @classmethod
+    def _only_a_mapping(cls, given: Any) -> Any:
+        return given if isinstance(given, dict) else None
+
+    @field_validator("replicates", mode="before")
+    @classmethod
+    def _the_most(cls, given: Any) -> Any:
+        return given.get("max") if isinstance(given, dict) else given
 
     @field_validator("name")
     @classmethod

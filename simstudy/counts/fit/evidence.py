@@ -37,6 +37,7 @@ from simstudy.runner.fits import Fits
 from simstudy.runner.folder import RunFolder
 from simstudy.runner.measuring import text_columns
 from simstudy.runner.plan import Series
+from simstudy.runner.stopping import settled
 from simstudy.runner.store import Store
 
 NEAREST = "nearest"
@@ -60,7 +61,7 @@ def choose_rules(
         unsaid = {"threshold", "relative_to"} - spec.summary.model_fields_set
         summary = spec.summary.model_copy(update=finished.study.spec.model_dump(include=unsaid))
         spec = spec.model_copy(update={"summary": summary})
-    study, settled, rules = finished.study, [], {}
+    study, completed, rules = finished.study, [], {}
     for entry in entries:
         model = comparability.counterpart(study, entry, entry.own_threshold or chosen)
         theirs = study.methods[model].entry.own_threshold
@@ -68,9 +69,9 @@ def choose_rules(
             entry = entry.model_copy(update={"threshold": theirs})
         if not entry.capabilities.scores_trends:
             comparability.require_same_question(study, model, entry, spec.summary)
-        settled.append(entry)
+        completed.append(entry)
         rules[entry.name] = finished.rule(entry, model, given.name if given else spec.rule)
-    return spec, settled, rules
+    return spec, completed, rules
 
 
 class FinishedStudy:
@@ -87,7 +88,7 @@ class FinishedStudy:
     @classmethod
     def open(cls, path: Path, data: ObservedData, chosen: dict[str, str]) -> Self:
         run = RunFolder.find(path)
-        study = require_counts(run.any_study())
+        study = settled(require_counts(run.any_study()), Store(run.store.folder, read_only=True))
         if (run.path / FINDINGS).exists():  # `report` may have used other settings than `run`.
             used = read_findings(run, "evaluation")["evaluation"]["json"].item()
             settings = EvaluationSettings.model_validate_json(used)
@@ -108,10 +109,11 @@ class FinishedStudy:
             *doubts(self.study, self.data.counts),
             *comparability.shortfalls(np.concatenate([one.status for one in fits])),
         ]
+        shared = self.study.shared_replicates(cells if pooled else distinct)
         evidence = Evidence(
             study=self.study.spec.name,
             cell=_describe(cells if pooled else distinct),
-            replicates=sum(int(np.sum(~one.failed)) for one in fits),
+            replicates=sum(int(np.sum(~one.failed[:shared])) for one in fits),
             caveats=" ".join(caveats),
             true_above=self.study.evaluation.hot_above or np.nan,
             recommended=(model, name) == (advice.get("model"), advice.get("rule")),
@@ -183,7 +185,7 @@ class FinishedStudy:
 
     def _probability(self, cells: list[Cell], model: str) -> StudyProbability | None:
         for cell in set(cells) - self._examples.keys():
-            results = cell_results(self.study, cell, self.study.replicates, self._store)
+            results = cell_results(self.study, cell, self.study.replicates_of(cell), self._store)
             self._store.refuse_stale()
             self._examples[cell] = {
                 name: Examples.of(
@@ -195,11 +197,12 @@ class FinishedStudy:
                 for name, found in results.models.items()
             }
         examples = Examples.joined([self._examples[cell][model] for cell in cells])
+        examples = examples.take(examples.replicate < self.study.shared_replicates(cells))
         sampled = self.study.methods[model].entry.capabilities.engine == "mcmc"
         return StudyProbability.learn(examples, MAX_SAMPLED if sampled else np.inf)
 
     def _fits(self, cell: Cell, model: str) -> Fits:
-        planned = self.study.spec.replicates
+        planned = len(self.study.replicates_of(cell))
         fits = self._store.read(Series.of(self.study, cell, model).key, planned)
         which = f"fits of {model} at {describe_cell(cell)}"
         if len(fits.replicates) < planned:

@@ -28,6 +28,7 @@ MEASURES = Registry[type[CountMeasure]](
         "engines": "simstudy.counts.measures.shifts:EngineShifts",
         "dic": "simstudy.counts.measures.fitting:DicPicks",
         "convergence": "simstudy.counts.measures.fitting:Convergence",
+        "replicates": "simstudy.counts.measures.precision:Stops",
     },
 )
 """In the order of their sections of the report."""

@@ -143,6 +143,10 @@ class ModelResults:
         shared = np.intersect1d(self.scores.rows, other.scores.rows, assume_unique=True)
         return (self._on(shared), other._on(shared)) if len(shared) else None
 
+    def first(self, count: int) -> "ModelResults":
+        """On those of its replicates that are among the first so many."""
+        return self._on(self.scores.rows[self.scores.rows < count])
+
     def _on(self, rows: np.ndarray) -> "ModelResults":
         found = self.scores
         if len(rows) == len(found.rows):

@@ -3,8 +3,10 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from simstudy.core.cells import MAP, PRIOR, SCALE_FACTOR, Cell, describe_cell
 from simstudy.counts.measures.choosing import (
@@ -22,6 +24,7 @@ from simstudy.counts.measures.results import CellResults, ModelResults
 from simstudy.counts.measures.settings import fixed_rule
 from simstudy.counts.measures.standings import candidates, overall_comparison, ranks_within
 from simstudy.counts.study.study import Study
+from simstudy.numerics.monte_carlo import ratio
 from simstudy.numerics.verdicts import Comparison, judge
 from simstudy.runner.measuring import ResultTable, Row, estimates
 
@@ -72,10 +75,15 @@ class _Common:
     pooled: Performance | None = None
     by_cell: dict[Cell, dict[str, float]] = field(default_factory=dict)
 
-    def add(self, cell: Cell, found: ModelResults) -> None:
+    def add(self, cell: Cell, found: ModelResults, shared: int | None) -> None:
+        """`shared` is the number of replicates to pool, if cells differ in theirs."""
         if (choice := self.chosen()).met:
             performance = measure(found, choice)
             self.by_cell[cell] = figures(performance, *FIGURES)
+            if shared and shared < len(found.truths.hot):
+                performance = measure(found.first(shared), choice)
+                held_out = {name: pair[:, :shared] for name, pair in performance.held_out.items()}
+                performance = replace(performance, held_out=held_out)
             self.pooled = self.pooled + performance if self.pooled else performance
 
     def chosen(self) -> Choice:
@@ -103,6 +111,13 @@ class TargetCutoffs(CountMeasure):
         self._comparisons: dict[Cell, Comparison] = {}
         self._sizes: dict[Cell, dict[str, dict[str, Any]]] = defaultdict(dict)
         """The replicates and prevalence of each model with results in a cell."""
+        self._shared: dict[Cell, int] = {}
+        """By group, if cells stop by precision: the replicates that all have."""
+        if study.counts:
+            by_group = groups(study.cells).items()
+            self._shared = {group: study.shared_replicates(cells) for group, cells in by_group}
+        self._pooled: dict[tuple[Cell, str], list[np.ndarray]] = defaultdict(list)
+        """By group and model, each cell's share of hot spots in each replicate that is pooled."""
 
     def applies(self) -> bool:
         return bool(self._settings.target_rules)
@@ -128,9 +143,13 @@ class TargetCutoffs(CountMeasure):
                     yield TARGETS.row(model=model, rule=rule, scope="cell", **size, **fields)
 
     def revisit(self, results: CellResults) -> None:
+        group = group_of(results.cell)
+        shared = self._shared.get(group)
         for model, found in results.models.items():
+            pooled = found.first(shared) if shared else found
+            self._pooled[group, model].append(pooled.hot.mean(axis=1))
             for rule in self._rules:
-                self._common[group_of(results.cell), model, rule].add(results.cell, found)
+                self._common[group, model, rule].add(results.cell, found, shared)
 
     def final_rows(self) -> Iterator[Row]:
         for group, cells in groups(self._comparisons).items():
@@ -139,13 +158,13 @@ class TargetCutoffs(CountMeasure):
                 sizes = {c: self._sizes[c][model] for c in cells if model in self._sizes[c]}
                 if sizes:
                     replicates[model] = sum(size["replicates"] for size in sizes.values())
-                    yield from self._common_rows(group, model, sizes, replicates[model])
+                    yield from self._common_rows(group, model, sizes)
             yield RECOMMENDATION.row(**group, **self._recommend(group, cells, replicates))
 
     def _common_rows(
-        self, group: Cell, model: str, sizes: dict[Cell, dict[str, Any]], replicates: int
+        self, group: Cell, model: str, sizes: dict[Cell, dict[str, Any]]
     ) -> Iterator[Row]:
-        hot = sum(size["replicates"] * size["prevalence"] for size in sizes.values())
+        hot = np.concatenate(self._pooled[group, model])
         for rule in self._rules:
             common = self._common[group, model, rule]
             choice, named = common.outcome(), {"model": model, "rule": rule}
@@ -156,8 +175,8 @@ class TargetCutoffs(CountMeasure):
                 **group,
                 **named,
                 cells=len(sizes),
-                replicates=replicates,
-                prevalence=hot / replicates,
+                replicates=len(hot),
+                prevalence=ratio(hot.sum(), len(hot)),
                 unmet_in="" if choice.met else describe_cell(choice.hardest or group),
                 **_fields(choice, figures(common.pooled, *FIGURES)),
             )

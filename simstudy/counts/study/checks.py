@@ -33,6 +33,9 @@ def check_grid(
     per_replicate = sum(cells if method.uses_periods else on_totals for method in methods.values())
     if (fits := per_replicate * spec.replicates) > MAX_FITS:
         raise document.error(f"the study has {fits:,} fits, over the limit of {MAX_FITS:,}")
+    has_hot = any(truth.traits.has_hot for truth in spec.truth_specs.values())
+    if spec.precision and not has_hot and spec.evaluation.hot_above is None:
+        raise document.error("should be a number, since no cell has an AUC", "replicates")
     if cells > MAX_CELLS:
         *others, last = map(factor_label, spec.factors)
         raise document.error(

@@ -4,7 +4,14 @@ from collections import defaultdict
 
 from simstudy.core.errors import InputError, listing
 from simstudy.runner.folder import RunFolder
-from simstudy.runner.plan import Batch, Series, plan_batches, plan_series, unfinished
+from simstudy.runner.plan import (
+    Batch,
+    Series,
+    plan_batches,
+    plan_series,
+    planned_counts,
+    unfinished,
+)
 from simstudy.runner.slurm.submission import Submission
 from simstudy.study.base import BaseStudy
 
@@ -38,9 +45,10 @@ def describe_gaps(submission: Submission, study: BaseStudy, run: RunFolder) -> l
         gaps[batch.series.key].update(batch.replicates)
     if not gaps:
         return []
+    counts = planned_counts(study)
     cells = [
         f"{model} at {listing(f'{factor} {level}' for factor, level in cell.items())}: "
-        f"{len(gaps[key]):,} of {study.spec.replicates:,} replicates"
+        f"{len(gaps[key]):,} of {counts[key]:,} replicates"
         for cell in study.cells
         for model in study.methods
         if (key := Series.of(study, cell, model).key) in gaps

@@ -19,12 +19,13 @@ from simstudy.core.errors import notice
 from simstudy.core.files import write_whole
 from simstudy.core.manifest import RUN_MANIFEST
 from simstudy.runner.folder import RunFolder
-from simstudy.runner.plan import Batch, count_fits, plan_batches, split, unfinished
+from simstudy.runner.plan import Batch, count_fits, plan_batches, unfinished
 from simstudy.runner.slurm import scheduler
 from simstudy.runner.slurm.queue import Queued, cancel_all, not_held, read_queue, submissions_of
 from simstudy.runner.slurm.scheduler import SlurmError
 from simstudy.runner.slurm.scripts import compose_scripts, overruled_variables
 from simstudy.runner.slurm.submission import COLLECTOR, SLURM, Record, Submission
+from simstudy.runner.stopping import at_most, divide
 from simstudy.runner.store import Store
 from simstudy.study.base import BaseStudy
 from simstudy.study.spec import SlurmSpec
@@ -117,10 +118,10 @@ class Request:
     def _propose(
         self, study: BaseStudy, frozen: str, store: Store, queue: Sequence[Queued], limit: int
     ) -> Proposal:
-        settings, batches = self.settings, plan_batches(study)
+        settings, batches = self.settings, plan_batches(at_most(study, store))
         missing = unfinished(batches, store)
         todo = not_held(missing, queue)
-        shares = split(todo, settings.shards or _default_shards(todo, settings.cores))
+        shares = divide(study, todo, settings.shards or _default_shards(todo, settings.cores))
         readable = re.sub(r"[^A-Za-z0-9]+", "-", study.spec.name)[:20].strip("-") or "simstudy"
         record = Record(
             name=f"{readable}-{uuid.uuid4().hex[:10]}",
@@ -136,8 +137,9 @@ class Request:
         most_scores = max(map(study.scores_per_fit, study.cells))
         scripts = compose_scripts(submission, settings, shares, fits * most_scores)
         planned, absent, free = map(count_fits, (batches, missing, todo))
+        bound = "at most " if study.spec.precision and free else ""
         summary = (
-            f"{study.spec.name}: {free:,} fits to submit, {absent - free:,} in the queue, "
+            f"{study.spec.name}: {bound}{free:,} fits to submit, {absent - free:,} in the queue, "
             f"{planned - absent:,} already stored."
         )
         return Proposal(submission, shares, scripts, summary)

@@ -145,7 +145,7 @@ def _paragraphs(
     overall = overall_comparison(study, cells)
     verdict = judge(overall, settings.confidence)
     null = {cell for cell, _ in cell_rows(study, without_hot_spots(tables["auc"]))} - cells.keys()
-    fewer = _fewer_replicates(study, full.values(), overall)
+    fewer = _fewer_replicates(study, full, overall)
     if not verdict.leaders:
         yield f"No model can be ranked first: {_why_no_leader(verdict)}.{fewer}"
         return
@@ -238,15 +238,15 @@ def _why_no_leader(verdict: Verdict) -> str:
     return "each is behind another on the replicates that the two share"
 
 
-def _fewer_replicates(study: Study, cells: Collection[Comparison], overall: Comparison) -> str:
-    planned = study.spec.replicates * len(cells)
+def _fewer_replicates(study: Study, cells: Mapping[Cell, Comparison], overall: Comparison) -> str:
+    planned = sum(len(study.replicates_of(cell)) for cell in cells)
     short = [f"{n:,} for {model}" for model, n in overall.replicates.items() if n < planned]
     if not short or len(overall.values) < 2:
         return ""
     where = " in these cells" * (len(cells) > 1)
     return (
         f" The ranking rests on fewer replicates than the {planned:,} planned{where}: "
-        f"{joined(short)}.{own_replicates_note(cells)}"
+        f"{joined(short)}.{own_replicates_note(cells.values())}"
     )
 
 

@@ -91,9 +91,9 @@ def write_study_report(run: RunFolder, study: Study) -> Path:
         **({"map": len(study.maps)} if len(study.maps) > 1 else {"area": study.most_areas}),
         "model": len(study.methods),
         "cell": len(study.cells),
-        "replicate": study.spec.replicates,
     }
-    counts = (counted(count, noun) for noun, count in size.items())
+    counts = [counted(count, noun) for noun, count in size.items()]
+    counts.append(f"{study.describe_replicates()} replicate{'s' * (study.most_replicates > 1)}")
     report = Report(
         title=study.spec.name,
         subtitle=f"A simulation study: {', '.join(counts)}",

@@ -42,7 +42,7 @@ def design(context: ReportContext) -> list[Block]:
     return [
         Text(
             "A cell is one combination of the factors. Every model is scored on the same "
-            f"simulated data sets, {study.spec.replicates:,} in each cell."
+            f"simulated data sets, {study.describe_replicates()} in each cell."
         ),
         Table(pd.DataFrame(levels.items(), columns=["Factor", "Levels"]), "The design."),
         *_truths(context),
@@ -177,13 +177,19 @@ def _in_words(levels: Cell) -> str:
     return ", ".join(f"{factor_label(key)} {level_label(level)}" for key, level in levels.items())
 
 
+def _per_cell(study: Study, noun: str) -> str:
+    if study.spec.precision:
+        return f"{study.describe_replicates()} {noun}s"
+    return counted(study.spec.replicates, noun)
+
+
 def describe_simulation(study: Study) -> str:
     spec, maps = study.spec, study.first_cells(MAP)
     periods = max(len(study.generator.panel(cell, periods=True).periods) for cell in maps)
     if all(truth.traits.gives_counts for truth in spec.truth_specs.values()):
         where = "; and ".join(_geography(study, cell) for cell in maps)
         return (
-            f"We analysed {counted(spec.replicates, 'given data set')} a cell, {where}. Their "
+            f"We analysed {_per_cell(study, 'given data set')} a cell, {where}. Their "
             f"true risks were not known. {describe_standardisation(study)}"
         )
     sentences = [
@@ -209,8 +215,14 @@ def describe_simulation(study: Study) -> str:
     each = " for each" if len(study.cells) > 1 else ""
     sentences.append(
         f"The design crossed {joined(factors)}, giving {counted(len(study.cells), 'cell')} with "
-        f"{counted(spec.replicates, 'replicate')} planned{each}."
+        f"{_per_cell(study, 'replicate')} planned{each}."
     )
+    if goal := spec.precision:
+        sentences.append(
+            "Replicates were added to a cell in rounds, until upper 95% limits for the Monte Carlo "
+            f"standard errors of its AUCs and their paired differences were within {goal.mcse:g}, "
+            f"or it had {goal.max:,}."
+        )
     if len(study.methods) > 1:
         sentences.append("All models saw the same data sets, so their comparisons are paired.")
     if len(spec.scenarios) > 1 and spec.counts.splits_totals:

@@ -40,7 +40,8 @@ def dic(context: ReportContext) -> list[Block]:
         f"{(weight * shortfall).sum():.3f} below the best, against "
         f"{(at_random * shortfall).sum():.3f} for a random pick. Only models with a DIC compete."
     )
-    if (data_sets.round() < context.study.spec.replicates).any():
+    planned = [len(context.study.replicates_of(one)) for one, _ in cell_rows(context.study, rows)]
+    if (data_sets.round() < planned).any():
         text += f" {FEWER_WITH_DIC}"
     text += own_replicates_note(context.comparisons.values())
     rows = rows.assign(share=rows["picks"] / data_sets, shortfall=shortfall)

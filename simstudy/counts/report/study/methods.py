@@ -153,7 +153,7 @@ def _evaluation(study: Study, settings: EvaluationSettings) -> str:
 
 
 def _comparing(study: Study) -> Iterator[str]:
-    if study.spec.replicates > MAX_GROUPS:
+    if study.most_replicates > MAX_GROUPS:
         yield f"For the average precision, replicates were left out in {MAX_GROUPS} groups."
     if len(study.methods) == 1:
         return

@@ -85,7 +85,7 @@ def _zips(context: ReportContext) -> list[Block]:
             "the misses begin at the horizontal line. Misses on one side show bias. "
             "A point marks an interval's middle."
         )
-        if context.study.spec.replicates > MAX_ZIPPED:
+        if context.study.most_replicates > MAX_ZIPPED:
             caption += f" At most {MAX_ZIPPED} intervals are drawn, at evenly spaced ranks."
         if len(panels) < (pairs := (known == name).sum()):
             caption += f" These are the first {len(panels)} of {pairs:,} pairs of cell and model."

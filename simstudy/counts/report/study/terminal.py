@@ -16,6 +16,7 @@ from simstudy.counts.models.entries import fitted_by
 from simstudy.counts.report.study import estimates
 from simstudy.counts.report.study.comparisons import cell_rows, null_cells, two_rankings
 from simstudy.counts.report.study.own_data import data_facts
+from simstudy.counts.report.study.stops import stops_in_words
 from simstudy.counts.report.study.targets import advice, overall_table
 from simstudy.counts.simulate.truth import UNUSUAL_AREA, TruthName, truth_in
 from simstudy.counts.study.study import Study
@@ -59,6 +60,8 @@ def print_results(run: RunFolder, study: Study) -> None:
         estimates.print_estimates(study, tables, *layouts)
     if of_targets:
         _print_targets(study, tables)
+    if study.spec.precision:
+        paragraph(stops_in_words(study, read_findings(run, "replicates")["replicates"]))
     if study.observed:
         from simstudy.counts.report.study.real_data import print_real_answer
 
