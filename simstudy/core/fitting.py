@@ -141,3 +141,5 @@ class Task(NamedTuple):
     is_recorded: bool = False
     replicates_per_seed: int = 1
     """Consecutive replicates with one seed can share work, however they are batched."""
+    stream: str | None = None
+    """If given, seeds derive from it and not from `data_identity`, so that cells can share them."""

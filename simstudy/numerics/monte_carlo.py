@@ -4,7 +4,7 @@ Throughout the package, a quantity that the data leave undefined is NaN and rais
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,27 @@ def jackknife_se(leave_one_out: np.ndarray) -> float:
     """The standard error of a statistic, from its values with each replicate left out in turn."""
     replicates = len(leave_one_out)
     return math.sqrt((replicates - 1) * leave_one_out.var()) if replicates > 1 else math.nan
+
+
+def jackknife_deviations(leave_one_out: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Each replicate's part in that error, placed at its row. Their squares sum to its square."""
+    count, deviations = len(rows), np.zeros(rows.max() + 1)
+    scale = math.sqrt((count - 1) / count) if count > 1 else math.nan
+    deviations[rows] = scale * (leave_one_out - leave_one_out.mean())
+    return deviations
+
+
+def padded_sum(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    """Of vectors, of which the shorter end in zeros."""
+    total = np.zeros(max(map(len, arrays)))
+    for values in arrays:
+        total[: len(values)] += values
+    return total
+
+
+def joint_se(deviations: Sequence[np.ndarray]) -> float:
+    """Of a sum of statistics, however they are correlated within a replicate."""
+    return math.sqrt(np.square(padded_sum(deviations)).sum())
 
 
 def normal_margin(se: float, confidence: float) -> float:

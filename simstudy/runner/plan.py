@@ -43,6 +43,7 @@ class Series:
     batch_cost: BatchCost
     is_recorded: bool
     replicates_per_seed: int
+    stream: str | None
     corrections: tuple[Correction, ...]
     stored_key: str | None
 
@@ -75,7 +76,7 @@ class Series:
         if self.is_recorded:
             return list(replicates)
         blocks = ((replicate - 1) // self.replicates_per_seed + 1 for replicate in replicates)
-        return derive_seeds(self.data_identity, self.method_identity, each=blocks)
+        return derive_seeds(self.stream or self.data_identity, self.method_identity, each=blocks)
 
 
 @dataclass(frozen=True, eq=False)

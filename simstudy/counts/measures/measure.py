@@ -14,6 +14,7 @@ MEASURES = Registry[type[CountMeasure]](
     {
         "auc": "simstudy.counts.measures.discrimination:Auc",
         "discrimination": "simstudy.counts.measures.discrimination:Discrimination",
+        "mean_errors": "simstudy.counts.measures.mean_errors:MeanErrors",
         "cutoffs": "simstudy.counts.measures.cutoffs:Cutoffs",
         "power": "simstudy.counts.measures.power:Power",
         "targets": "simstudy.counts.measures.targets:TargetCutoffs",

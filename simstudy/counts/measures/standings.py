@@ -1,12 +1,15 @@
 """How a study's models are ranked over several cells, and which of them can be recommended."""
 
 from collections.abc import Collection, Hashable, Iterable, Mapping
+from dataclasses import replace
 
 from simstudy.core.cells import Cell
 from simstudy.counts.data.standardise import Standardisation
 from simstudy.counts.report.model_text import knows_background
 from simstudy.counts.study.study import Study
 from simstudy.numerics.verdicts import Comparison, average, scarce, total_replicates
+
+Pair = tuple[str, str]
 
 
 def ranks_within(study: Study) -> bool:
@@ -23,6 +26,8 @@ def random_sources(study: Study, cells: Iterable[Cell]) -> list[Hashable]:
     def source(cell: Cell) -> Hashable:
         # The streams of `hot_spots` do not depend on the truth, so its variants share them.
         traits = study.truth_of(cell)
+        if study.spec.common_random_numbers:
+            return "coupled"
         if traits.redrawn or traits.gives_counts or None in study.generator.varied_by:
             return "redrawn"
         return study.generator.part(cell).identity_of_draws(cell, periods=False)
@@ -39,9 +44,17 @@ def comparable(cells: Mapping[Cell, Comparison]) -> dict[Cell, Comparison]:
     }
 
 
-def overall_comparison(study: Study, cells: Mapping[Cell, Comparison]) -> Comparison:
+def overall_comparison(
+    study: Study, cells: Mapping[Cell, Comparison], errors: Mapping[Pair, float]
+) -> Comparison:
+    """`errors` are those of the mean differences over coupled cells. Other studies have none."""
     full = comparable(cells)
-    return average(list(full.values()), random_sources(study, full))
+    overall = average(list(full.values()), random_sources(study, full))
+    gaps = {
+        pair: gap._replace(se=errors.get(pair, errors.get(pair[::-1], gap.se)))
+        for pair, gap in overall.gaps.items()
+    }
+    return replace(overall, gaps=gaps)
 
 
 def told_the_background(study: Study) -> set[str]:

@@ -19,6 +19,7 @@ from simstudy.counts.measures.choosing import (
     measure,
 )
 from simstudy.counts.measures.discrimination import comparison_of
+from simstudy.counts.measures.mean_errors import MeanGaps
 from simstudy.counts.measures.measure import CountMeasure
 from simstudy.counts.measures.results import CellResults, ModelResults
 from simstudy.counts.measures.settings import fixed_rule
@@ -109,6 +110,8 @@ class TargetCutoffs(CountMeasure):
         self._rules = [*settings.target_rules, *self._fixed]
         self._common: dict[tuple[Cell, str, str], _Common] = defaultdict(_Common)
         self._comparisons: dict[Cell, Comparison] = {}
+        self._means: dict[Cell, MeanGaps] = defaultdict(lambda: MeanGaps(ranks_within(study)))
+        """By group, if the cells are coupled."""
         self._sizes: dict[Cell, dict[str, dict[str, Any]]] = defaultdict(dict)
         """The replicates and prevalence of each model with results in a cell."""
         self._shared: dict[Cell, int] = {}
@@ -128,6 +131,8 @@ class TargetCutoffs(CountMeasure):
     def rows(self, results: CellResults) -> Iterator[Row]:
         cell, group = results.cell, group_of(results.cell)
         self._comparisons[cell] = comparison_of(results, ranks_within(self.study))
+        if self.study.spec.common_random_numbers:
+            self._means[group].add(results)
         for model in self.study.methods:
             found = results.models.get(model)
             for rule in self._settings.target_rules:
@@ -185,7 +190,8 @@ class TargetCutoffs(CountMeasure):
         self, group: Cell, cells: list[Cell], replicates: dict[str, int]
     ) -> dict[str, Any]:
         """Without an AUC there is no leader, and the models are tried in the study's order."""
-        overall = overall_comparison(self.study, {cell: self._comparisons[cell] for cell in cells})
+        compared = {cell: self._comparisons[cell] for cell in cells}
+        overall = overall_comparison(self.study, compared, self._means[group].errors())
         ranked = candidates(
             self.study, overall.values or replicates, overall.replicates or replicates
         )

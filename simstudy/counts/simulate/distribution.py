@@ -11,6 +11,7 @@ from simstudy.counts.data.suppression import CountRange
 from simstudy.counts.models.entries import Likelihood
 from simstudy.counts.models.model import LIKELIHOOD_PRIORS
 from simstudy.numerics.binomials import Binomials
+from simstudy.numerics.inversion import Draws, Inversion
 
 MAX_PROBABILITY = 1 + 1e-9
 """Rounding can take a probability of exactly 1 just above it."""
@@ -67,25 +68,31 @@ class CountsSpec(Spec):
         means: np.ndarray,
         trials: np.ndarray | None,
         rng: np.random.Generator,
-        binomials: Binomials = Binomials.NUMPY_2_4,
+        draws: Draws = Binomials.NUMPY_2_4,
+        hot: np.ndarray | bool = False,
     ) -> np.ndarray:
         """Independent, but for a `total`. With zero inflation, `means` are the Poisson part's."""
+        if self.total and isinstance(draws, Inversion):
+            # The hot spots' part is drawn first, so that none of them loses a case as it grows.
+            groups = np.array([np.where(hot, means, 0), np.where(hot, 0, means)])
+            [parts] = draws.multinomial(np.array([self.total]), groups.sum(axis=1)[np.newaxis], rng)
+            return draws.multinomial(parts, groups, rng).sum(axis=0)
         if self.total:
             # Only those areas, since the last takes whatever rounding leaves over.
             counts, is_open = np.zeros(means.shape, np.int64), means > 0
             shares = means[is_open][np.newaxis] / means.sum()
-            counts[is_open] = binomials.multinomial(np.array([self.total]), shares, rng)[0]
+            counts[is_open] = draws.multinomial(np.array([self.total]), shares, rng)[0]
             return counts
         if self.likelihood == "binomial":
             assert trials is not None  # Checked with the study.
             probability = means / np.maximum(trials, 1)
             if probability.max() > MAX_PROBABILITY:
                 raise InputError("a truth drew a risk that takes the probability of a case above 1")
-            return binomials.binomial(trials.astype(np.int64), np.minimum(probability, 1), rng)
+            return draws.binomial(trials.astype(np.int64), np.minimum(probability, 1), rng)
         if self.size:
             means = means * rng.gamma(self.size, 1 / self.size, means.shape)
         elif self.zero_share:
             means = means * (rng.random(means.shape) >= self.zero_share)
         elif self.likelihood != "poisson":
             raise NotImplementedError(f"no {self.likelihood} counts can be drawn")
-        return rng.poisson(means)
+        return draws.poisson(means, rng) if isinstance(draws, Inversion) else rng.poisson(means)

@@ -15,9 +15,12 @@ from simstudy.counts.simulate.distribution import CountsSpec
 from simstudy.counts.simulate.scenario import Scenario, Splitter
 from simstudy.counts.simulate.truth import Risks, TruthName, TruthSpec, truth_in
 from simstudy.numerics.binomials import Binomials
+from simstudy.numerics.inversion import Draws, Inversion
 
 RECIPE = "hot spots 1"
 """Change this with any change to the draws, so that stored fits are not mixed with new ones."""
+COUPLED_RECIPE = "common random numbers 1"
+"""The same for the draws of coupled data sets."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +109,7 @@ class TruthGenerator:
         self.scenarios = dict(scenarios)
         self.counts = counts or CountsSpec()
         self.binomials = Binomials.NUMPY_2_4
+        self.is_coupled = False
         self.traits, self.surface = truth.traits, truth.on(baseline, seed)
         covariates = {**baseline.covariates, **self.surface.covariates}
         self.baseline = replace(baseline, covariates=covariates)
@@ -130,6 +134,23 @@ class TruthGenerator:
         other = copy.copy(self)
         other.binomials = binomials
         return other
+
+    def coupled(self) -> Self:
+        """With one stream for all levels of the risks and scale factors, which counts invert."""
+        other = copy.copy(self)  # Which starts with empty caches.
+        other.is_coupled = True
+        other._totals_digest = fingerprint(self._totals_digest, COUPLED_RECIPE)
+        return other
+
+    @property
+    def draws(self) -> Draws:
+        return Inversion() if self.is_coupled else self.binomials
+
+    def identity_of_stream(self, cell: Cell) -> str | None:
+        """What coupled cells share, from which the seeds of their fits derive."""
+        if not self.is_coupled:
+            return None
+        return fingerprint(COUPLED_RECIPE, self.seed, self._levels_of_totals(cell.only(MAP, TRUTH)))
 
     def identity(self, cell: Cell, periods: bool) -> str:
         return self.identity_of_draws(cell, periods)
@@ -200,7 +221,7 @@ class TruthGenerator:
     def _plan(self, cell: Cell, replicate: int) -> _Plan:
         varies = self.traits.redrawn or self.traits.moves or self.surface.varies
         if varies or cell not in self._latest:
-            # A stream for each set of totals, as the report takes those to be independent.
+            # Unless coupled, each set of totals has a stream: the report takes them as independent.
             seed = self._seed("truth", cell)
             # A plan that is kept must not depend on the replicate that came first.
             rng = np.random.default_rng([seed, replicate if varies else 0])
@@ -279,13 +300,13 @@ class TruthGenerator:
     def _splitting_totals(self, cell: Cell, truth: Truth) -> _Plan:
         means = truth.visible_risk * truth.expected
         baseline = _following(self.baseline, truth)
-        splitter = Splitter(self.scenarios[cell[SCENARIO]], baseline, truth.hot, self.binomials)
+        splitter = Splitter(self.scenarios[cell[SCENARIO]], baseline, truth.hot, self.draws)
         totals_seed = self._seed("totals", cell)
         split_seed = self._seed("split", cell, by_scenario=True)
 
         def draw(replicate: int, periods: bool) -> np.ndarray:
             rng = np.random.default_rng([totals_seed, replicate])
-            totals = self.counts.draw(means, None, rng, self.binomials)
+            totals = self.counts.draw(means, None, rng, self.draws, truth.hot)
             if not periods:
                 return totals[:, np.newaxis]
             return splitter.split(totals, means, np.random.default_rng([split_seed, replicate]))
@@ -299,7 +320,7 @@ class TruthGenerator:
 
         def draw(replicate: int, periods: bool) -> np.ndarray:
             rng = np.random.default_rng([seed, replicate])
-            observed = self.counts.draw(means, trials, rng, self.binomials)
+            observed = self.counts.draw(means, trials, rng, self.draws)
             return observed if periods else observed.sum(axis=1, keepdims=True)
 
         return _Plan(truth, draw)
@@ -307,7 +328,8 @@ class TruthGenerator:
     def _seed(self, stream: str, cell: Cell, by_scenario: bool = False) -> int:
         """Kept, since deriving one takes longer than drawing a small map's counts."""
         if (stream, cell) not in self._seeds:
-            levels = [self._levels_of_totals(cell), *[self._definition(cell)] * by_scenario]
+            totals = self.identity_of_stream(cell) or self._levels_of_totals(cell)
+            levels = [totals, *[self._definition(cell)] * by_scenario]
             self._seeds[stream, cell] = derive_seed(self.seed, stream, *levels)
         return self._seeds[stream, cell]
 

@@ -8,7 +8,7 @@ from pydantic import Field
 from simstudy.core.spec import Spec
 from simstudy.core.text import level_label
 from simstudy.counts.data.panel import Panel
-from simstudy.numerics.binomials import Binomials
+from simstudy.numerics.inversion import Draws
 
 
 class Scenario(Spec):
@@ -44,10 +44,8 @@ class Scenario(Spec):
 class Splitter:
     """A scenario worked out for one baseline, ready to split many sets of totals."""
 
-    def __init__(
-        self, scenario: Scenario, baseline: Panel, hot: np.ndarray, binomials: Binomials
-    ) -> None:
-        self._binomials = binomials
+    def __init__(self, scenario: Scenario, baseline: Panel, hot: np.ndarray, draws: Draws) -> None:
+        self._draws = draws
         weights = scenario.weights(baseline, hot)
         self._outlier = None
         if scenario.outlier_period is not None:
@@ -60,14 +58,14 @@ class Splitter:
     def split(self, totals: np.ndarray, means: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Counts [area, period] that sum to `totals`, whose true means are `means`."""
         if self._outlier is None:
-            return self._binomials.multinomial(totals, self._shares, rng)
+            return self._draws.multinomial(totals, self._shares, rng)
         # The rule splits the rounded mean, adds the total's excess to the outlier period, and
         # covers any shortfall by dropping other periods' cases at random. The cases that remain
         # are still multinomial over those periods, so they can be drawn last and in one step.
         rounded = np.rint(means).astype(np.int64)
-        outlying = self._binomials.binomial(rounded, self._outlier_share, rng) + totals - rounded
+        outlying = self._draws.binomial(rounded, self._outlier_share, rng) + totals - rounded
         outlying = np.maximum(outlying, 0) * self._outlier_is_open
-        counts = self._binomials.multinomial(totals - outlying, self._shares, rng)
+        counts = self._draws.multinomial(totals - outlying, self._shares, rng)
         counts[:, self._outlier] += outlying
         return counts
 

@@ -19,7 +19,7 @@ from simstudy.counts.simulate.distribution import CountsSpec
 from simstudy.counts.simulate.generator import Simulated, Truth, TruthGenerator
 from simstudy.counts.simulate.scenario import Scenario
 from simstudy.counts.simulate.truth import TruthSpec
-from simstudy.numerics.binomials import Binomials
+from simstudy.numerics.inversion import Draws
 
 
 class Split:
@@ -32,12 +32,10 @@ class Split:
         self._shares = np.zeros((totals, behind.max()))
         self._shares[self.slots] = shares
 
-    def draw(
-        self, totals: np.ndarray, binomials: Binomials, rng: np.random.Generator
-    ) -> np.ndarray:
+    def draw(self, totals: np.ndarray, draws: Draws, rng: np.random.Generator) -> np.ndarray:
         if self._shares.shape[1] == 1:
             return totals[self.slots[0]]
-        return binomials.multinomial(totals, self._shares, rng)[self.slots]
+        return draws.multinomial(totals, self._shares, rng)[self.slots]
 
 
 class _Scaled(NamedTuple):
@@ -128,7 +126,7 @@ class StandardisedGenerator(TruthGenerator):
         """A replicate's counts [area, period], split over the standardiser's rows."""
         totals = np.fmax(observed, 0).astype(np.int64).ravel()
         rng = np.random.default_rng([self._seed("strata", cell, by_scenario=True), replicate])
-        return self._over_rows.draw(totals, self.binomials, rng)
+        return self._over_rows.draw(totals, self.draws, rng)
 
     def _of_totals(self, cell: Cell, own: Panel) -> Panel:
         """The panel that a method of totals sees of a data set whose panel is `own`."""

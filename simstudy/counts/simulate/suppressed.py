@@ -54,7 +54,7 @@ class SuppressingGenerator(StandardisedGenerator):
         """A replicate's counts, as its table would show them."""
         drawn = TruthGenerator.generate(self, cell, replicate, periods=True).counts.observed
         rng = np.random.default_rng([self._seed("cells", cell, by_scenario=True), replicate])
-        counts = self._over_cells.draw(self.row_counts(cell, replicate, drawn), self.binomials, rng)
+        counts = self._over_cells.draw(self.row_counts(cell, replicate, drawn), self.draws, rng)
         low, high = self._bounds
         is_hidden = (low <= counts) & (counts <= high)
         ends = (np.where(is_hidden, end, counts).astype(float) for end in self._bounds)

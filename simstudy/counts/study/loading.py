@@ -158,7 +158,7 @@ def _generator(
     check_cases(document, spec, geography, bounds)
     check_scenarios(document, spec, geography, generator.baseline, bounds)
     check_counts(document, spec, geography, generator)
-    return generator
+    return generator.coupled() if spec.common_random_numbers else generator
 
 
 def _generator_of(spec: StudySpec, geography: Geography, truth: TruthSpec) -> TruthGenerator:

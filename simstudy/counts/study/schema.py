@@ -107,6 +107,8 @@ class StudySpec(CommonSpec):
     hot_spots: StudyTruth | None = None
     truths: dict[Text, StudyTruth] | None = Field(default=None, min_length=1)
     counts: CountsSpec = CountsSpec()
+    common_random_numbers: bool = False
+    """Whether a replicate has the same random numbers at every risk and scale factor."""
     scenarios: dict[Text, Scenario] = Field(default={"constant": Scenario()}, min_length=1)
     engine: Engine = "mcmc"
     """For the models of terms that name none. It is validated before them."""

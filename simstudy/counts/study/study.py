@@ -133,6 +133,7 @@ class Study(BaseStudy):
             method.batch_cost(panel),
             method.is_recorded,
             method.replicates_per_seed,
+            self.generator.part(cell).identity_of_stream(cell),
         )
 
     def corrections(self, cell: Cell, name: str) -> tuple[Correction, ...]:

@@ -96,8 +96,18 @@ def test_fit_gives_an_exported_replicate_its_expected_counts(
     assert counts.observed.isna().sum() == 4
 
 
-def test_strata_are_independent_poisson_counts_at_the_real_rates(real):
-    study, replicates = load(), 600
+def test_coupled_strata_and_hidden_counts_never_fall_as_the_risk_rises(real):
+    study = load(common_random_numbers=True, relative_risks=[2, 2.2], counts={"suppress": "1-4"})
+    low, high = (
+        np.array([study.generator.part(cell).cells(cell, k).low for k in range(1, 20)])
+        for cell in study.cells
+    )
+    assert (high - low).min() == 0 < (high - low).max()
+
+
+@pytest.mark.parametrize("coupled", [False, True])
+def test_strata_are_independent_poisson_counts_at_the_real_rates(real, coupled):
+    study, replicates = load(common_random_numbers=coupled), 600
     [cell] = study.cells
     generator, known = study.generator.part(cell), real.dropna().astype({"observed": float})
     sums = known.groupby("sex")[["observed", "population"]].transform("sum")

@@ -9,13 +9,14 @@ from simstudy.core.cells import Cell
 from simstudy.core.text import counted, joined, level_label, percent
 from simstudy.counts.measures.measure import sought
 from simstudy.counts.measures.settings import EvaluationSettings, fixed_rule
-from simstudy.counts.measures.standings import comparable, overall_comparison, told_the_background
+from simstudy.counts.measures.standings import comparable, told_the_background
 from simstudy.counts.measures.targets import group_of
 from simstudy.counts.report.study.comparisons import (
     POOLED,
     WITHIN,
     auc_comparisons,
     cell_rows,
+    over_all_cells,
     own_replicates_note,
     ranked_by,
     two_rankings,
@@ -142,7 +143,7 @@ def _paragraphs(
     if not full:
         yield "The models cannot be ranked yet: no cell has results from all that have started."
         return
-    overall = overall_comparison(study, cells)
+    overall = over_all_cells(study, tables)
     verdict = judge(overall, settings.confidence)
     null = {cell for cell, _ in cell_rows(study, without_hot_spots(tables["auc"]))} - cells.keys()
     fewer = _fewer_replicates(study, full, overall)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from simstudy.core.cells import Cell
 from simstudy.core.text import joined
+from simstudy.counts.measures.mean_errors import MEAN_ERRORS
 from simstudy.counts.measures.standings import overall_comparison, ranks_within
 from simstudy.counts.study.study import Study
 from simstudy.numerics.verdicts import Comparison, Gap, judge
@@ -58,11 +59,21 @@ def auc_comparisons(
     return {cell: Comparison(aucs[cell], gaps[cell], replicates[cell]) for cell in aucs}
 
 
+def over_all_cells(
+    study: Study, tables: Mapping[str, pd.DataFrame], statistic: Statistic | None = None
+) -> Comparison:
+    """The means of `auc_comparisons`."""
+    column = f"{(statistic or ranked_by(study)).prefix}se"
+    rows = tables[MEAN_ERRORS.name].to_dict("records") if study.spec.common_random_numbers else []
+    errors = {(row["model_a"], row["model_b"]): row[column] for row in rows}
+    return overall_comparison(study, auc_comparisons(study, tables, statistic), errors)
+
+
 def two_rankings(study: Study, tables: Mapping[str, pd.DataFrame], confidence: float) -> str:
     """A paragraph if the two AUCs put the models in different orders, over all cells."""
     orders, lists = [], []
     for statistic in POOLED, WITHIN:
-        overall = overall_comparison(study, auc_comparisons(study, tables, statistic))
+        overall = over_all_cells(study, tables, statistic)
         if not overall.values or not (verdict := judge(overall, confidence)).leaders:
             return ""
         orders.append([verdict.best, *verdict.leads])

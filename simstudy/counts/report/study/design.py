@@ -26,6 +26,11 @@ MAX_LEVELS = 30
 MAX_HOT_SPOTS = 30
 MAX_TRUTHS = 24
 REDRAWN = " This is the first data set: every replicate has a draw of its own."
+COUPLED = (
+    "The data sets are coupled: a replicate has the same random numbers at every risk and scale "
+    "factor. Curves over those are smoother for it, but no point is more precise, and their "
+    "Monte Carlo errors tend to lie on the same side."
+)
 COLD, BACKGROUND = "Cold spot", "Background"
 PLANTED_COLOUR = "#B2182B"
 COLOURS = {COLD: "#2166AC", BACKGROUND: "#EDEDED"}
@@ -44,6 +49,7 @@ def design(context: ReportContext) -> list[Block]:
             "A cell is one combination of the factors. Every model is scored on the same "
             f"simulated data sets, {study.describe_replicates()} in each cell."
         ),
+        *([Text(COUPLED)] if study.spec.common_random_numbers else []),
         Table(pd.DataFrame(levels.items(), columns=["Factor", "Levels"]), "The design."),
         *_truths(context),
     ]
@@ -227,6 +233,12 @@ def describe_simulation(study: Study) -> str:
         sentences.append("All models saw the same data sets, so their comparisons are paired.")
     if len(spec.scenarios) > 1 and spec.counts.splits_totals:
         sentences.append("The scenarios shared the same totals.")
+    if spec.common_random_numbers:
+        sentences.append(
+            "The data sets were coupled by common random numbers: within a replicate, all levels "
+            "of risk and scale factor shared the random numbers of the truth and of the fits, and "
+            "any counts that we drew came from the same uniforms by inversion."
+        )
     if len(study.data_cells) < len(study.cells):
         sentences.append("Cells that differed only in the priors shared their data sets.")
     return " ".join(sentences)

@@ -162,7 +162,12 @@ def _comparing(study: Study) -> Iterator[str]:
         "replicates that both had, "
         "and the first was compared with each other model by the jackknife of that difference"
     ) + (", with a Bonferroni correction for all pairs." if len(study.methods) > 2 else ".")
-    if len(study.cells) > 1:
+    if len(study.cells) > 1 and study.spec.common_random_numbers:
+        yield (
+            "In means over the design, cells had equal weight, and the jackknife left each "
+            "replicate out of all cells at once, which allows for their common random numbers."
+        )
+    elif len(study.cells) > 1:
         shared = len(set(random_sources(study, study.cells))) < len(study.cells)
         yield "In means over the design, cells had equal weight" + (
             ", and those that could share random numbers were taken as perfectly correlated, "

@@ -9,6 +9,7 @@ from simstudy.core.cells import MAP, TRUTH, Cell, describe_cell
 from simstudy.core.errors import listing
 from simstudy.core.kinds import Facts
 from simstudy.core.text import level_label
+from simstudy.counts.measures.mean_errors import MEAN_ERRORS
 from simstudy.counts.measures.measure import sought
 from simstudy.counts.measures.settings import significance_rule
 from simstudy.counts.measures.targets import TargetCutoffs
@@ -36,6 +37,7 @@ def print_results(run: RunFolder, study: Study) -> None:
     of_targets = [table.name for table in TargetCutoffs.tables if settings.target_rules]
     unranked = [measure for measure in measures_of(study) if not measure.needs_hot_spots]
     names = [*of_targets, *(measure.tables[0].name for measure in unranked if measure.tables)]
+    names += [MEAN_ERRORS.name] * study.spec.common_random_numbers
     tables = read_findings(run, "auc", "jackknife_differences", "false_alarms", "power", *names)
     layouts = [estimates.PARAMETERS, estimates.OWN]
     if leads := estimates.estimates_lead(study, tables):
@@ -149,6 +151,8 @@ def _with_error(value: float, mcse: float, style: str) -> str:
 
 def describe_data(study: Study) -> Facts:
     yield "counts", study.spec.counts.describe()
+    if study.spec.common_random_numbers:
+        yield "random numbers", "common to all risks and scale factors"
     yield from data_facts(study)
     for name in study.maps:
         if name is not None:
