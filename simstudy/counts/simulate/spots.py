@@ -161,6 +161,12 @@ class PlantedSpots(Spots, TruthSpec):
             is_plain=identifying(self).keys() <= {"areas"},
         )
 
+    def only_at(self, area: str) -> Self:
+        """With one spot, of the same shape and risk, anchored at this area."""
+        anchors = {"areas": [area], "quantiles": None, "count": None, "within": 0.05}
+        alone = {"cold_spots": None, "apart": 1, "risks": self.risks and self.risks[:1]}
+        return self.model_copy(update=anchors | alone | {"redraw": self.redraw and bool(self.line)})
+
     def on(self, baseline: Panel, seed: int) -> RiskSurface:
         return PlantedSurface(self, baseline, seed)
 
@@ -251,6 +257,10 @@ class PlantedSurface(RiskSurface):
             self._profiles = TimeProfiles(
                 spec.trend, spec.departure, baseline, planted, spec.profile
             )
+
+    def take_background(self, other: "PlantedSurface") -> None:
+        """Use the one that the other drew once. The caller's seed must then tell them apart."""
+        self._level = other._level
 
     def risks(self, cell: Cell, expected: np.ndarray, rng: np.random.Generator) -> Risks:
         spec, level = self._spec, self._level

@@ -81,6 +81,7 @@ def build_study(document: Document, spec: StudySpec) -> Study:
         method_files(document, spec),
         real.observed if real else None,
         spec.evaluation.measure_code(document.path.parent),
+        {geography.name: geography for geography in geographies},
     )
     for geography in geographies:
         _check_methods(study, geography)
@@ -148,7 +149,8 @@ def _generator(
     keys = truth_keys(name)
     truth = _resolved(document, geography, truth, keys)
     try:
-        generator = _generator_of(spec, geography, truth)
+        hidden = suppressed_range(spec, geography.observed)
+        generator = generator_of(spec, geography, truth, hidden)
         bounds = generator.highest(Cell(scale_factor=max(spec.factors[SCALE_FACTOR])), spec.factors)
     except InputError as error:
         at = f"at {describe_cell(name.levels)}: " if isinstance(name, Variant) else ""
@@ -161,16 +163,28 @@ def _generator(
     return generator.coupled() if spec.common_random_numbers else generator
 
 
-def _generator_of(spec: StudySpec, geography: Geography, truth: TruthSpec) -> TruthGenerator:
+def generator_of(
+    spec: StudySpec, geography: Geography, truth: TruthSpec, hidden: tuple[int, int] | None
+) -> TruthGenerator:
+    """Unchecked. `hidden` is the range of the counts that are suppressed."""
     design = spec.seed, geography.baseline, truth, spec.scenarios, spec.counts
     rows, real = geography.standardiser, geography.observed
-    if bounds := suppressed_range(spec, real):
+    if hidden:
         rows, cells = (
             rows or Standardiser.of_panel(geography.baseline),
             real.cells if real else None,
         )
-        return SuppressingGenerator(*design, rows, real, bounds=bounds, cells=cells)
+        return SuppressingGenerator(*design, rows, real, bounds=hidden, cells=cells)
     return StandardisedGenerator(*design, rows, real) if rows else TruthGenerator(*design)
+
+
+def resolved_truths(study: Study) -> dict[tuple[str | None, TruthName], TruthSpec]:
+    """As its generators were given them, by the map and the truth."""
+    return {
+        (geography.name, name): _resolved(study.document, geography, truth, truth_keys(name))
+        for geography in study.geographies.values()
+        for name, truth in study.spec.truth_specs.items()
+    }
 
 
 def _resolved(

@@ -23,6 +23,7 @@ from simstudy.counts.simulate.generator import Generator
 from simstudy.counts.simulate.spots import PlantedSpots
 from simstudy.counts.simulate.truth import Traits, TruthName, Variant
 from simstudy.counts.study.factors import placeholders, written_at
+from simstudy.counts.study.geography import Geography
 from simstudy.counts.study.schema import StudySpec, truth_keys
 from simstudy.numerics.binomials import Binomials
 from simstudy.study.base import BaseStudy, copy_input
@@ -43,6 +44,8 @@ class Study(BaseStudy):
     """The real counts, if the study has `data`."""
     measure_code: dict[str, PythonCode] = field(default_factory=dict)
     """That of `evaluation.measures`, by name."""
+    geographies: dict[str | None, Geography] = field(default_factory=dict)
+    """What the generators were made from, by the level of the factor `map`."""
 
     @property
     def standardisation(self) -> Standardisation:

@@ -1,0 +1,1 @@
+"""Design questions: the level of a factor at which a rule reaches a wanted sensitivity."""

@@ -1,0 +1,66 @@
+"""A straight line through observed shares on the probit scale, and where it crosses a height."""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import chdtrc, ndtr, stdtrit
+
+MAX_PROBIT = 6
+MISFIT_LEVEL = 0.05
+_STEPS, _TOLERANCE = 50, 1e-9
+
+
+class ProbitLine(NamedTuple):
+    """The probit of the share is `height + slope * (x - centre)`. The two are uncorrelated."""
+
+    centre: float
+    height: float
+    slope: float
+    height_variance: float
+    slope_variance: float
+    freedom: float = math.inf
+    """That of the variances, if they were raised to match the scatter about the line."""
+
+    @classmethod
+    def fit(cls, x: np.ndarray, successes: np.ndarray, trials: np.ndarray) -> Self:
+        """By maximum likelihood, from shares at two or more distinct `x`.
+
+        Firth's (1993) half success and half failure for each parameter keep the line finite. If
+        the shares scatter more than chance allows, the variances grow to match (Finney 1971).
+        """
+        added = trials / trials.sum()
+        shares = (successes + added) / (trials + 2 * added)
+        probits = np.zeros(len(x))
+        for _ in range(_STEPS):
+            fitted, density = ndtr(probits), np.exp(-(probits**2) / 2) / math.sqrt(2 * math.pi)
+            weights = trials * density**2 / (fitted * (1 - fitted))
+            working = probits + (shares - fitted) / density
+            centre, height = (np.average(values, weights=weights) for values in (x, working))
+            spread = weights @ (x - centre) ** 2
+            slope = weights @ ((x - centre) * working) / spread
+            before, probits = probits, (height + slope * (x - centre)).clip(-MAX_PROBIT, MAX_PROBIT)
+            if abs(probits - before).max() < _TOLERANCE:
+                break
+        misfit, freedom = weights @ (working - probits) ** 2, len(x) - 2
+        if freedom > 1 and chdtrc(freedom, misfit) < MISFIT_LEVEL:
+            excess = misfit / freedom
+            return cls(centre, height, slope, excess / weights.sum(), excess / spread, freedom)
+        return cls(centre, height, slope, 1 / weights.sum(), 1 / spread)
+
+    def rises(self, errors: float) -> bool:
+        """Whether the slope is more than this many standard errors above 0."""
+        return self.slope > errors * math.sqrt(self.slope_variance)
+
+    def crossing(self, probit: float) -> float:
+        return self.centre + (probit - self.height) / self.slope
+
+    def interval(self, probit: float, confidence: float) -> tuple[float, float]:
+        """Fieller's (1954), for the crossing. It is unbounded unless the line clearly rises."""
+        errors = float(stdtrit(min(self.freedom, 1e9), (1 + confidence) / 2))
+        if not self.rises(errors):
+            return -math.inf, math.inf
+        gap, firm = probit - self.height, self.slope**2 - errors**2 * self.slope_variance
+        reach = errors * math.sqrt(gap**2 * self.slope_variance + firm * self.height_variance)
+        middle = self.centre + gap * self.slope / firm
+        return middle - reach / firm, middle + reach / firm
