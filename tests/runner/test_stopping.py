@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import simstudy
 from simstudy.core.errors import InputError
 from simstudy.counts.measures.precision import upper_limit
+from simstudy.runner.slurm import scheduler
 from simstudy.runner.stopping import next_count
 from simstudy.study.spec import Precision
 
@@ -86,3 +87,19 @@ def test_a_cell_has_the_results_of_a_plain_study_of_its_size(cli, small_study):
     plain = simstudy.run(small_study(replicates=fewest, **DESIGN), jobs=1, report=False)
     rows = found["auc"].query("replicates == @fewest")
     pd.testing.assert_frame_equal(rows, plain["auc"].loc[rows.index], check_dtype=False)
+
+
+def test_one_submission_reaches_the_end(cli, small_study, fake_sampler, monkeypatch):
+    monkeypatch.setattr(scheduler, "array_limit", lambda: 1000)
+    monkeypatch.setattr(scheduler, "jobs_named", lambda names: [])
+    monkeypatch.setattr(scheduler, "submit", lambda *arguments: "1")
+    path = small_study(replicates=GOAL, models=["BYM", "TRW"])
+    cli("submit", path, "--out", "cluster", "--shards", "2", "--no-report")
+    cli("slurm-job", "cluster/slurm/1", "--task", "1")
+    assert "Later rounds" in cli("status", "cluster", status=1).output
+    cli("slurm-job", "cluster/slurm/1", "--task", "2")
+    cli("slurm-job", "cluster/slurm/1")
+    assert "0 fits to submit" in cli("submit", path, "--out", "cluster", "--dry-run").output
+    found = simstudy.run(path, out="here", jobs=1, report=False)
+    assert found["replicates"]["replicates"].max() > GOAL["min"]
+    assert tables("cluster") == tables("here")
