@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -103,3 +104,26 @@ def test_one_submission_reaches_the_end(cli, small_study, fake_sampler, monkeypa
     found = simstudy.run(path, out="here", jobs=1, report=False)
     assert found["replicates"]["replicates"].max() > GOAL["min"]
     assert tables("cluster") == tables("here")
+
+
+def test_failing_fits_do_not_hold_a_cell_back_and_priors_stop_together(
+    cli, small_study, fake_sampler
+):
+    fake_sampler(fault="raise")
+    design = {"models": ["BYM"], "prior_sensitivity": ["A", "B"], "common_random_numbers": True}
+    with pytest.warns(RuntimeWarning, match="failed"):
+        found = simstudy.run(small_study(replicates=GOAL, **design), jobs=1, report=False)
+    stops = found["replicates"]
+    assert set(stops["outcome"]) <= {"reached", "short"}
+    assert (stops.groupby("relative_risk")["replicates"].nunique() == 1).all()
+    assert len(found["fits"]) == stops["replicates"].sum()
+
+
+def test_a_study_without_an_auc_of_hot_spots_needs_a_number(small_study, tmp_path):
+    null = {"hot_spots": None, "truths": {"none": {}}}
+    with pytest.raises(InputError, match="no cell has an AUC"):
+        simstudy.load_study(small_study(replicates=GOAL, **null))
+    histories = yaml.safe_load((Path(__file__).parents[2] / "studies/multi-state.yaml").read_text())
+    (tmp_path / "study.yaml").write_text(yaml.safe_dump(histories | {"replicates": GOAL}))
+    with pytest.raises(InputError, match="replicates: should be a number in a study of"):
+        simstudy.load_study(tmp_path / "study.yaml")
