@@ -145,12 +145,13 @@ def test_every_default_that_fingerprints_leave_out_is_written_down():
         return [one for own in kind.__subclasses__() for one in (own, *below(own))]
 
     kinds = {kind.__name__: kind for kind in below(Spec)}
+    never_left_out = {"Scan": {"max_share", "permutations"}}  # Format 1 spells them out.
     for name, omitted in OMITTED.items():
         fields = kinds[name].model_fields
         optional = {
             key for key, f in fields.items() if not f.is_required() and f.default is not None
         }
-        assert omitted.keys() == optional - {"name", "preset"}
+        assert omitted.keys() == optional - {"name", "preset", *never_left_out.get(name, ())}
 
 
 def test_a_correction_refits_its_models_alone_and_says_why(cli, run, tables, monkeypatch):
