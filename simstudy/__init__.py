@@ -14,10 +14,11 @@ __all__ = [
     "read_fits",
     "read_results",
     "run",
+    "solve",
 ]
 
 if TYPE_CHECKING:
-    from simstudy.api import Study, fit, load_study, read_fits, read_results, run
+    from simstudy.api import Study, fit, load_study, read_fits, read_results, run, solve
 else:
 
     def __getattr__(name: str) -> object:

@@ -20,7 +20,7 @@ from simstudy.fitting.fit import Fit, ModelSource
 from simstudy.fitting.folder import FitFolder, Tables
 from simstudy.fitting.sources import TableSource
 from simstudy.fitting.spec import as_typed
-from simstudy.runner.completion import Completion
+from simstudy.runner.completion import Completion, no_progress
 from simstudy.runner.fits import MISSING
 from simstudy.runner.folder import RunFolder
 from simstudy.runner.frames import fits_frame
@@ -129,9 +129,7 @@ def run(
     >>> tables = simstudy.run("nc-sids.yaml", jobs=2)
     >>> tables["auc"].pivot_table("auc", "relative_risk", "model")
     """
-    if jobs is not None and jobs < 1:
-        raise InputError(f"jobs must be at least 1, not {jobs}")
-    loaded = (study if isinstance(study, Study) else load_study(study))._loaded
+    loaded = _to_run(study, jobs)
     folder = RunFolder.of(loaded, None if out is None else Path(out))
     with folder.running(loaded) as current:
         current = Completion(current, folder, jobs, _log).finish()
@@ -145,6 +143,82 @@ def run(
         if counts[status]:
             _warn(f"{counts[status]:,} of {counts.total():,} fits are {status}: see table 'fits'")
     return tables
+
+
+def solve(
+    study: Study | PathLike,
+    sought: Literal["relative_risk", "scale_factor", "periods"],
+    *,
+    sensitivity: float,
+    rule: str | None = None,
+    per_area: bool = False,
+    range: tuple[float, float] | None = None,
+    precision: float | None = None,
+    max_fits: int | None = None,
+    out: PathLike | None = None,
+    jobs: int | None = None,
+    report: bool = True,
+) -> pd.DataFrame:
+    """Find where a rule reaches a sensitivity, as `simstudy solve` does.
+
+    Parameters
+    ----------
+    study : Study, str or path
+        A loaded study of counts, or its YAML file.
+    sought : {"relative_risk", "scale_factor", "periods"}
+        What to solve for: the command's --for.
+    sensitivity : float
+        The share of hot spots that the rule should flag.
+    rule : str, optional
+        A fixed cut-off, such as "fixed_0.8", or a target of the study, such as "ppv_0.8". By
+        default the one that the study recommends.
+    per_area : bool, default False
+        Solve for each area as the hot spot.
+    range : (float, float), optional
+        Where to search.
+    precision : float, optional
+        The interval's wanted half-width, as a share of the answer. By default 0.05.
+    max_fits : int, optional
+        The fits after which the search for one answer gives up. By default 20,000.
+    out : str or path, optional
+        As for `run`, whose folder it may share.
+    jobs : int, optional
+        As for `run`.
+    report : bool, default True
+        If false, no page is drawn.
+
+    Returns
+    -------
+    DataFrame
+        The rows of solution.csv. Where there is no value, status says why.
+
+    Raises
+    ------
+    InputError
+        If the study is invalid, or cannot answer the question.
+
+    Examples
+    --------
+    >>> simstudy.solve("nc-sids.yaml", "relative_risk", sensitivity=0.8, rule="ppv_0.8")
+    """
+    from simstudy.counts.solving.answering import ask, publish, search
+
+    asked: dict[str, object] = {
+        "sought": sought,
+        "sensitivity": sensitivity,
+        "rule": rule,
+        "per_area": per_area,
+    }
+    asked |= {"range": range, "precision": precision, "max_fits": max_fits}
+    folder = ask(_to_run(study, jobs), None if out is None else Path(out), asked)
+    publish(folder, search(folder, jobs, _log, no_progress), _log, report)
+    return folder.solution()
+
+
+def _to_run(study: Study | PathLike, jobs: int | None) -> BaseStudy:
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs must be at least 1, not {jobs}")
+    return (study if isinstance(study, Study) else load_study(study))._loaded
 
 
 def read_results(folder: PathLike) -> Tables:

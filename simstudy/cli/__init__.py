@@ -35,7 +35,8 @@ class _Commands(click.Group):
         except InputError as error:
             _stop(f"Error: {error}", 2)
         except KeyboardInterrupt:
-            _stop(f"Interrupted. {RESUME if ctx.invoked_subcommand == 'run' else ''}".strip())
+            resumes = ctx.invoked_subcommand in ("run", "solve")
+            _stop(f"Interrupted. {RESUME}" if resumes else "Interrupted.")
         except BrokenExecutor:
             _stop(f"Error: a worker died. If memory ran out, lower --jobs. {RESUME}")
         except OSError as error:

@@ -14,11 +14,13 @@ def command(folder: Path | None) -> None:
 
     DIR defaults to the newest run under results/.
     """
-    from simstudy.runner.folder import RunFolder
+    from simstudy.counts.solving.folder import find_work
     from simstudy.runner.slurm.queue import cancel_all, read_queue, submissions_of
 
-    run = RunFolder.find(folder)
-    queue = read_queue(submissions_of(run.path))
+    run, questions = find_work(folder)
+    run = run or questions[0].run
+    places = [run.path, *(question.path for question in questions)]
+    queue = read_queue([one for place in places for one in submissions_of(place)])
     cancel_all(queue)
     for queued in queue:
         show(f"Cancelled {queued}")

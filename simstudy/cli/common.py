@@ -1,5 +1,6 @@
 """Arguments and output that several commands share."""
 
+import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -27,6 +28,15 @@ def pairs(form: str, example: str, lower: bool = False) -> Callable[..., dict[st
     return parse
 
 
+def parse_shard(_ctx: click.Context, _: object, text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    match = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", text)
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise click.BadParameter(f"{text!r} is not K/N with K from 1 to N, such as 2/8.")
+    return int(match[1]), int(match[2])
+
+
 cell_option = click.option(
     "--cell",
     metavar="FACTOR=LEVEL",
@@ -44,6 +54,12 @@ replicates_option = click.option(
 )
 run_out_option = click.option(
     "--out", metavar="DIR", type=FOLDER, help="Default: results/<the study's name>."
+)
+jobs_option = click.option(
+    "--jobs",
+    metavar="N",
+    type=click.IntRange(min=1),
+    help="Processes that fit. Default: up to one for each core that this process may use.",
 )
 no_report_option = click.option("--no-report", is_flag=True, help="Stop at the tables.")
 

@@ -18,7 +18,8 @@ SECONDS_BETWEEN_LINES = 10
 class _Meter:
     """Measures progress by estimated cost, since one model's fits can take ten times another's."""
 
-    def __init__(self, batches: Sequence[Batch]) -> None:
+    def __init__(self, batches: Sequence[Batch], prefix: str = "") -> None:
+        self.prefix = prefix
         self.fits, self.cost = count_fits(batches), sum(batch.cost for batch in batches)
         self.fits_done = self.cost_done = 0
         self.started = time.monotonic()
@@ -32,7 +33,7 @@ class _Meter:
         return time.monotonic() - self.started
 
     def __str__(self) -> str:
-        text = f"{self.fits_done:,} of {self.fits:,} fits"
+        text = f"{self.prefix}{self.fits_done:,} of {self.fits:,} fits"
         if 0 < self.cost_done < self.cost:
             text += f", about {duration(self.elapsed * (self.cost / self.cost_done - 1))} left"
         return text
@@ -42,6 +43,36 @@ class _Meter:
 def progress(batches: Sequence[Batch]) -> Iterator[Callable[[Batch], None]]:
     """A function to call with each finished batch."""
     meter = _Meter(batches)
+    with _showing(meter) as advance:
+        yield advance
+    say(f"{meter.fits:,} fits took {duration(meter.elapsed)}.")
+
+
+class RoundsProgress:
+    """As `progress`, for work that learns only after each round of fits whether there are more."""
+
+    def __init__(self) -> None:
+        self._rounds = self._fits = 0
+        self._started, self._next_line = time.monotonic(), 0.0
+
+    @contextmanager
+    def __call__(self, batches: Sequence[Batch]) -> Iterator[Callable[[Batch], None]]:
+        self._rounds += 1
+        with _showing(meter := _Meter(batches, f"Round {self._rounds}: ")) as advance:
+            yield advance
+        self._fits += meter.fits
+        if (elapsed := time.monotonic() - self._started) >= self._next_line:
+            say(f"After round {self._rounds}: {self}")
+            self._next_line = 1.1 * elapsed + SECONDS_BETWEEN_LINES
+
+    def __str__(self) -> str:
+        if not self._fits:
+            return "No new fits were needed."
+        return f"{self._fits:,} new fits in {duration(time.monotonic() - self._started)}."
+
+
+@contextmanager
+def _showing(meter: _Meter) -> Iterator[Callable[[Batch], None]]:
     console = Console(stderr=True)
     animated = sys.stderr.isatty() and console.is_interactive
     columns = BarColumn(), TaskProgressColumn(), TextColumn("{task.description}")
@@ -62,4 +93,3 @@ def progress(batches: Sequence[Batch]) -> Iterator[Callable[[Batch], None]]:
 
     with bar if animated else nullcontext():
         yield advance
-    say(f"{meter.fits:,} fits took {duration(meter.elapsed)}.")

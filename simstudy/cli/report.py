@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 import click
 
+from simstudy.cli import solve
 from simstudy.cli.common import run_argument, say, show
 from simstudy.cli.fit import report_fit
 
@@ -24,15 +25,22 @@ def command(folder: Path | None) -> None:
     DIR defaults to the newest run under results/. Changes to `evaluation` in the study file
     take effect. For the folder of a fit, this writes its report and summary again.
     """
+    from simstudy.counts.solving.folder import find_work
     from simstudy.fitting.folder import FitFolder
     from simstudy.runner.findings import tabulate
-    from simstudy.runner.folder import RunFolder
     from simstudy.runner.stopping import settled
 
     if folder and FitFolder(folder).holds_fit():
         report_fit(folder)
         return
-    run = RunFolder.find(folder)
+    run, questions = find_work(folder)
+    solve.report_questions(questions)
+    if questions:
+        show("")
+    if not run:
+        if questions[-1].is_answered:
+            solve.summarise(questions[-1], has_page=True)
+        sys.exit(0 if questions[-1].is_answered else 1)
     with run.reporting() as study:
         current = study.kind.reevaluating(settled(study, run.store), run, say)
         tabulate(run, current)

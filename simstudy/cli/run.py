@@ -1,13 +1,14 @@
 """`simstudy run`."""
 
-import re
 import sys
 from pathlib import Path
 
 import click
 
 from simstudy.cli.common import (
+    jobs_option,
     no_report_option,
+    parse_shard,
     replicates_option,
     run_out_option,
     say,
@@ -16,29 +17,15 @@ from simstudy.cli.common import (
 from simstudy.cli.report import summarise
 
 
-def _parse_shard(_ctx: click.Context, _: object, text: str | None) -> tuple[int, int] | None:
-    if text is None:
-        return None
-    match = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", text)
-    if not match or not 1 <= int(match[1]) <= int(match[2]):
-        raise click.BadParameter(f"{text!r} is not K/N with K from 1 to N, such as 2/8.")
-    return int(match[1]), int(match[2])
-
-
 @click.command("run")
 @study_argument
 @run_out_option
-@click.option(
-    "--jobs",
-    metavar="N",
-    type=click.IntRange(min=1),
-    help="Processes that fit. Default: up to one for each core that this process may use.",
-)
+@jobs_option
 @replicates_option
 @click.option(
     "--shard",
     metavar="K/N",
-    callback=_parse_shard,
+    callback=parse_shard,
     help="Only fit the K-th of N parts, counting from 1. `simstudy report` collects them.",
 )
 @no_report_option

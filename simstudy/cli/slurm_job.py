@@ -7,6 +7,7 @@ import click
 
 from simstudy.cli.common import FOLDER, say
 from simstudy.cli.report import summarise
+from simstudy.cli.solve import work_on
 
 
 @click.command("slurm-job", hidden=True)
@@ -17,6 +18,7 @@ def command(folder: Path, task: int | None) -> None:
     from joblib import cpu_count
 
     from simstudy.cli.progress import progress
+    from simstudy.counts.solving.folder import QuestionFolder
     from simstudy.runner.completion import Completion
     from simstudy.runner.findings import tabulate
     from simstudy.runner.folder import RunFolder
@@ -27,10 +29,13 @@ def command(folder: Path, task: int | None) -> None:
 
     submission = Submission.read(folder)
     record = submission.record
-    run = RunFolder(Path(record.run))
-    study = run.load(record.study)
     role = f"Task {task} of {record.tasks}" if task else "Collector"
     say(f"{role}, submission {submission.number}. Cores: {cpu_count()}.")
+    if (asked := QuestionFolder(Path(record.run))).holds_question:
+        work_on(asked, None, (task, record.tasks) if task else None, record.report)
+        return
+    run = RunFolder(Path(record.run))
+    study = run.load(record.study)
     if task:
         batches = task_batches(submission, study, task)
         tally = Completion(study, run, None, say, progress).fit(batches)

@@ -1,12 +1,19 @@
 """`simstudy status`."""
 
+from __future__ import annotations
+
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from simstudy.cli.common import run_argument, show
+from simstudy.cli.solve import show_question
 from simstudy.core.errors import InputError, notice
+
+if TYPE_CHECKING:
+    from simstudy.counts.solving.folder import QuestionFolder
 
 
 @click.command("status")
@@ -17,11 +24,15 @@ def command(folder: Path | None) -> None:
     DIR defaults to the newest run under results/. Exits with 1 while any have failed or are
     missing.
     """
-    from simstudy.runner.folder import RunFolder
+    from simstudy.counts.solving.folder import find_work
     from simstudy.runner.stopping import settled
     from simstudy.runner.tally import Tally, cpu_times, print_tally
 
-    run = RunFolder.find(folder)
+    run, questions = find_work(folder)
+    if not run:
+        show(f"{questions[-1].run.path} holds no run, only questions.")
+        _show_questions(questions)
+        sys.exit(0 if questions[-1].is_answered else 1)
     study = settled(run.any_study(), run.store)
     tally = Tally.of(study, run.store)
     show(f"{study.spec.name} in {run.path}\n")
@@ -35,7 +46,14 @@ def command(folder: Path | None) -> None:
         software = ", ".join(f"{name} {version}" for name, version in versions.items())
         show(f"{fits:,} made by {software}")
     _show_queue(run.path)
+    _show_questions(questions)
     sys.exit(0 if tally.complete else 1)
+
+
+def _show_questions(questions: list[QuestionFolder]) -> None:
+    for question in questions:
+        show_question(question)
+        _show_queue(question.path)
 
 
 def _show_queue(run: Path) -> None:

@@ -15,6 +15,7 @@ from simstudy.cli.common import (
     show,
     study_argument,
 )
+from simstudy.cli.solve import QUESTION, question_options
 from simstudy.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -46,6 +47,7 @@ COUNT = click.IntRange(min=1)
     help="Another option of sbatch, such as --qos=long. Repeatable.",
 )
 @no_report_option
+@question_options(required=False)
 def command(
     path: Path,
     out: Path | None,
@@ -57,20 +59,27 @@ def command(
     """Run a study on Slurm, from the fits to the report.
 
     Submitting again sends only what is missing and not in the queue. Options take the place of
-    those under `slurm` in the study file.
+    those under `slurm` in the study file. With --for, it does the work of `simstudy solve`.
     """
     from simstudy.runner.folder import RESULTS
     from simstudy.runner.slurm.scripts import shell_word
-    from simstudy.runner.slurm.submitting import Request
+    from simstudy.runner.slurm.submitting import PartsRequest, Request
     from simstudy.study.loading import load_any_study
 
     study = load_any_study(path, replicates)
     out = out or RESULTS / study.spec.name
+    asked = {key: options.pop(key) for key in QUESTION}
     given = {key: value for key, value in options.items() if value not in (None, ())}
     settings = _overrule(study.spec.slurm, given | ({"report": False} if no_report else {}))
     again = ["simstudy", "submit", path.resolve(), "--out", out.resolve()]
     again += _as_flags(given | {"replicates": replicates}) + ["--no-report"] * no_report
-    request = Request(study, out, settings, " ".join(map(shell_word, again)))
+    request: Request | PartsRequest = Request(
+        study, out, settings, " ".join(map(shell_word, again))
+    )
+    if any(value is not None and value is not False for value in asked.values()):
+        from simstudy.counts.solving.answering import slurm_request
+
+        request = slurm_request(study, out, asked, settings, rehearsal=dry_run)
     if dry_run:
         proposal = request.rehearse()
         say(proposal.summary)

@@ -79,9 +79,7 @@ class RunFolder:
         scratch = scratch_path(self.path)
         created = not self.path.exists()
         try:
-            scratch.mkdir(parents=True)
-            name = study.freeze(scratch).resolve().relative_to(scratch.resolve())
-            frozen = Path("frozen", _digest(scratch), name)
+            frozen = _freeze(study, scratch)
             with self.claimed(frozen.as_posix(), f"a run of {study.spec.name}"):
                 yield self._begin(study, scratch, frozen)
         finally:
@@ -89,6 +87,17 @@ class RunFolder:
             if created:
                 with suppress(OSError):
                     self.path.rmdir()
+
+    def keep(self, study: BaseStudy) -> str:
+        """Freeze a study here without making it the current one. `load` takes the name."""
+        self._refuse_other_results()
+        scratch = scratch_path(self.path)
+        try:
+            frozen = _freeze(study, scratch)
+            _move_frozen(scratch, self.path / frozen.parent)
+            return frozen.as_posix()
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
 
     @contextmanager
     def reporting(self) -> Iterator[BaseStudy]:
@@ -248,6 +257,13 @@ def source_paths(source: Path, folder: Path) -> list[str]:
 def _looks_like_results(header: list[str]) -> bool:
     measured = {"replicate", "replicates", "rule", "group", "method", "target", "reference"}
     return not {"model", "model_a"}.isdisjoint(header) and not measured.isdisjoint(header)
+
+
+def _freeze(study: BaseStudy, scratch: Path) -> Path:
+    """Returns the path that the copy's study file is to have in a run's folder."""
+    scratch.mkdir(parents=True)
+    name = study.freeze(scratch).resolve().relative_to(scratch.resolve())
+    return Path("frozen", _digest(scratch), name)
 
 
 def _move_frozen(copy: Path, target: Path) -> None:

@@ -5,12 +5,13 @@ from dataclasses import replace
 import pandas as pd
 
 from simstudy import __version__
-from simstudy.core.cells import PRIOR, SCALE_FACTOR, Cell
+from simstudy.core.cells import PRIOR, RELATIVE_RISK, SCALE_FACTOR, Cell
 from simstudy.core.claims import claim
 from simstudy.core.errors import InputError, held_notices, notice
 from simstudy.core.fitting import Announce, Status
 from simstudy.core.manifest import file_digest
 from simstudy.core.seeding import fingerprint
+from simstudy.counts.fit.detectable import detectable_risks
 from simstudy.counts.fit.evidence import FinishedStudy
 from simstudy.counts.fit.fitting import analyse, plan_fit
 from simstudy.counts.fit.inputs import Inputs
@@ -59,21 +60,41 @@ def fit_real_data(run: RunFolder, study: Study, announce: Announce) -> None:
     folder = FitFolder(run.fit)
     # An identical run may be at this very step, and then its fit will do.
     with claim(folder.path, None, "another fit", wait=True):
-        if (current_fit(run, study) and _readable(folder)) or not (inputs := _inputs(run, study)):
+        earlier = _readable(folder)
+        standing = earlier if current_fit(run, study) else None
+        if standing and folder.manifest().get("solved") == _digest(_solved(run, study, standing)):
             return
-        plan, earlier = plan_fit(inputs), _readable(folder)
+        if not (inputs := _inputs(run, study)):
+            return
+        plan = plan_fit(inputs)
+        has_changes = CHANGES in standing if standing else bool(earlier)
         plan = replace(
             plan,
-            tables=[*plan.tables, *([CHANGES] if earlier else [])],
+            tables=[*plan.tables, *([CHANGES] if has_changes else [])],
             description={**plan.description, "follows": _basis(run, study)},
         )
         folder.require_room(plan)
         announce("Fitting the real data.")
         analysis = analyse(inputs, lambda message: None)
-        if earlier:
-            analysis.tables[CHANGES] = _changes(earlier, analysis.tables)
+        tables = analysis.tables
+        if earlier and has_changes:  # Adding detectable risks does not make a new answer.
+            tables[CHANGES] = standing[CHANGES] if standing else _changes(earlier, tables)
+        if len(solved := _solved(run, study, tables)):
+            tables["areas"] = tables["areas"].merge(solved, "left", ["model", "area"])
+            plan = replace(plan, description={**plan.description, "solved": _digest(solved)})
         folder.write(plan, analysis)
         remove_report(folder.path)
+
+
+def _solved(run: RunFolder, study: Study, fit: Tables) -> pd.DataFrame:
+    """Of several truths or scenarios, under the first that can be solved for."""
+    cells = real_cells(study)
+    cell = next((one for one in cells if RELATIVE_RISK in study.truth_of(one).factors), cells[0])
+    return detectable_risks(run, study, cell, fit["flags"])
+
+
+def _digest(solved: pd.DataFrame) -> str | None:
+    return fingerprint(solved.to_csv(index=False)) if len(solved) else None
 
 
 def _inputs(run: RunFolder, study: Study) -> Inputs | None:

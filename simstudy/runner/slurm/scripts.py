@@ -5,17 +5,14 @@ import os
 import re
 import shlex
 import sys
-from collections.abc import Sequence
 from pathlib import Path
 
-from simstudy.runner.plan import Batch
 from simstudy.runner.slurm.submission import COLLECTOR, SLURM, Submission
 from simstudy.study.spec import SlurmSpec
 
 # Estimates are rough, nodes may be slow, and the first start compiles the sampler.
 TIME_MARGIN = 5
 SPARE_MINUTES = 30
-SECONDS_TO_EVALUATE_AN_AREA = 1e-5
 _VARIABLES = {
     "partition": "SBATCH_PARTITION",
     "account": "SBATCH_ACCOUNT",
@@ -41,21 +38,20 @@ def shell_word(text: object) -> str:
 
 
 def compose_scripts(
-    submission: Submission, settings: SlurmSpec, shares: Sequence[Sequence[Batch]], scores: int
+    submission: Submission, settings: SlurmSpec, task_seconds: float, collector_seconds: float
 ) -> dict[str, str]:
-    """By label, in the order of submission. The collector evaluates `scores` areas' scores."""
+    """By label, in the order of submission. The seconds are estimates, of the longest task."""
     folder = Path(submission.record.run, SLURM, submission.folder.name)
     throttle = f"%{settings.throttle}" if settings.throttle else ""
-    seconds = max((_seconds(share, settings.cores) for share in shares), default=0)
     scripts = {}
     for label, tasks in submission.arrays.items():
         scripts[label] = _script(
-            f"Fits the batches of tasks {tasks[0]} to {tasks[-1]}, a line each in tasks.jsonl.",
+            f"Does the fits of tasks {tasks[0]} to {tasks[-1]}.",
             {
                 "job-name": submission.job_name(label),
                 "array": f"0-{len(tasks) - 1}{throttle}",
                 "output": f"logs/{label}_%a.log",
-                "time": settings.time or _time_limit(seconds),
+                "time": settings.time or _time_limit(task_seconds),
             },
             settings,
             folder,
@@ -66,16 +62,12 @@ def compose_scripts(
         {
             "job-name": submission.job_name(COLLECTOR),
             "output": f"logs/{COLLECTOR}.log",
-            "time": settings.time or _time_limit(scores * SECONDS_TO_EVALUATE_AN_AREA),
+            "time": settings.time or _time_limit(collector_seconds),
         },
         settings,
         folder,
     )
     return scripts
-
-
-def _seconds(share: Sequence[Batch], cores: int) -> float:
-    return sum(batch.seconds for batch in share) / min(cores, len(share))
 
 
 def _time_limit(seconds: float) -> str:

@@ -29,7 +29,7 @@ class Record:
     run: str
     """The run's folder, as the jobs know it."""
     study: str
-    """The frozen study file, from the run's folder."""
+    """The frozen study file, from the run's folder. Empty where that holds only one."""
     tasks: int
     array_size: int
     report: bool

@@ -18,6 +18,7 @@ from pathlib import Path
 from simstudy.core.errors import notice
 from simstudy.core.files import write_whole
 from simstudy.core.manifest import RUN_MANIFEST
+from simstudy.core.text import counted
 from simstudy.runner.folder import RunFolder
 from simstudy.runner.plan import Batch, count_fits, plan_batches, unfinished
 from simstudy.runner.slurm import scheduler
@@ -72,6 +73,7 @@ def _is_abandoned(marker: Path) -> bool:
 
 SECONDS_WORTH_A_TASK = 600
 MAX_DEFAULT_TASKS = 500
+SECONDS_TO_EVALUATE_AN_AREA = 1e-5
 
 
 @dataclass(frozen=True)
@@ -91,12 +93,7 @@ class Request:
 
     def rehearse(self) -> Proposal:
         """What `submit` would send. It changes nothing, and does without Slurm if it must."""
-        queue, limit = [], scheduler.DEFAULT_ARRAY_LIMIT
-        try:
-            limit = scheduler.array_limit()
-            queue = read_queue(submissions_of(self.out))
-        except SlurmError as error:
-            notice(f"Supposing an empty queue and arrays of up to {limit:,} tasks. {error}")
+        queue, limit = _queue_if_known(self.out)
         store = _UntouchedStore(RunFolder(self.out).store.folder)
         return self._propose(self.study, "", store, queue, limit)
 
@@ -113,7 +110,7 @@ class Request:
             proposal = self._propose(frozen, name, run.store, queue, limit)
             if not proposal.shares and _will_be_collected(proposal.submission, queue):
                 return proposal, {}
-            return proposal, self._send(proposal, queue)
+            return proposal, _send(proposal, self.settings, queue)
 
     def _propose(
         self, study: BaseStudy, frozen: str, store: Store, queue: Sequence[Queued], limit: int
@@ -121,10 +118,10 @@ class Request:
         settings, batches = self.settings, plan_batches(at_most(study, store))
         missing = unfinished(batches, store)
         todo = not_held(missing, queue)
-        shares = divide(study, todo, settings.shards or _default_shards(todo, settings.cores))
-        readable = re.sub(r"[^A-Za-z0-9]+", "-", study.spec.name)[:20].strip("-") or "simstudy"
+        tasks = settings.shards or _default_shards(_seconds(todo) / settings.cores)
+        shares = divide(study, todo, tasks)
         record = Record(
-            name=f"{readable}-{uuid.uuid4().hex[:10]}",
+            name=_job_name(study.spec.name),
             run=str(self.out.resolve()),
             study=frozen,
             tasks=len(shares),
@@ -135,7 +132,9 @@ class Request:
         submission = Submission(Submission.next_folder(self.out), record)
         fits = len(study.cells) * len(study.methods) * study.spec.replicates
         most_scores = max(map(study.scores_per_fit, study.cells))
-        scripts = compose_scripts(submission, settings, shares, fits * most_scores)
+        longest = max((_seconds(one) / min(settings.cores, len(one)) for one in shares), default=0)
+        collecting = fits * most_scores * SECONDS_TO_EVALUATE_AN_AREA
+        scripts = compose_scripts(submission, settings, longest, collecting)
         planned, absent, free = map(count_fits, (batches, missing, todo))
         bound = "at most " if study.spec.precision and free else ""
         summary = (
@@ -144,28 +143,89 @@ class Request:
         )
         return Proposal(submission, shares, scripts, summary)
 
-    def _send(self, proposal: Proposal, queue: Sequence[Queued]) -> dict[str, str]:
-        submission, overruled = proposal.submission, overruled_variables(self.settings)
-        arrays = [queued.id for queued in queue if queued.label != COLLECTOR]
-        collectors = [queued for queued in queue if queued.label == COLLECTOR]
-        ids: dict[str, str] = {}
-        try:
-            submission.write(proposal.shares)
-            for label, text in proposal.scripts.items():
-                write_whole(submission.script(label), text.encode())
-            # Slurm throttles each array by itself, so throttled arrays run one after another.
-            for label in submission.arrays:
-                after = [*arrays, *ids.values()] if self.settings.throttle else []
-                ids[label] = scheduler.submit(submission.script(label), after, overruled)
-            after = [*arrays, *ids.values(), *(queued.id for queued in collectors)]
-            ids[COLLECTOR] = scheduler.submit(submission.script(COLLECTOR), after, overruled)
-            submission.note_accepted(ids)
-        except BaseException:
-            _withdraw(submission)
-            raise
-        with suppress(SlurmError):  # They would only find that they are out of date.
-            cancel_all([queued for queued in collectors if queued.jobs[0].state == "PENDING"])
-        return ids
+
+@dataclass(frozen=True)
+class PartsRequest:
+    """Work whose fits are not known beforehand. Each task finds its part from its own number."""
+
+    name: str
+    out: Path
+    settings: SlurmSpec
+    command: str
+    parts: int
+    seconds: float
+    """An estimate for them all, on one core."""
+
+    def rehearse(self) -> Proposal:
+        return self._propose(*_queue_if_known(self.out))
+
+    def submit(self) -> tuple[Proposal, dict[str, str]]:
+        """Nothing is sent while any job of the folder is in the queue."""
+        limit = scheduler.array_limit()
+        with taking_turns(self.out / SLURM):
+            queue = read_queue(submissions_of(self.out))
+            proposal = self._propose(queue, limit)
+            return proposal, {} if queue else _send(proposal, self.settings, queue)
+
+    def _propose(self, queue: Sequence[Queued], limit: int) -> Proposal:
+        settings, seconds = self.settings, self.seconds / self.settings.cores
+        tasks = min(self.parts, settings.shards or _default_shards(seconds))
+        record = Record(
+            name=_job_name(self.name),
+            run=str(self.out.resolve()),
+            study="",
+            tasks=tasks,
+            array_size=limit,
+            report=settings.report,
+            command=self.command,
+        )
+        submission = Submission(Submission.next_folder(self.out), record)
+        if queue:
+            return Proposal(submission, [], {}, f"{self.name}: its jobs are in the queue already.")
+        # The collector does whatever a task has left undone.
+        scripts = compose_scripts(submission, settings, seconds / tasks, seconds / tasks)
+        summary = f"{self.name}: {counted(self.parts, 'part')} in {counted(tasks, 'task')}."
+        return Proposal(submission, [], scripts, summary)
+
+
+def _job_name(name: str) -> str:
+    readable = re.sub(r"[^A-Za-z0-9]+", "-", name)[:20].strip("-") or "simstudy"
+    return f"{readable}-{uuid.uuid4().hex[:10]}"
+
+
+def _queue_if_known(out: Path) -> tuple[list[Queued], int]:
+    """With the most tasks that an array may have."""
+    queue, limit = [], scheduler.DEFAULT_ARRAY_LIMIT
+    try:
+        limit = scheduler.array_limit()
+        queue = read_queue(submissions_of(out))
+    except SlurmError as error:
+        notice(f"Supposing an empty queue and arrays of up to {limit:,} tasks. {error}")
+    return queue, limit
+
+
+def _send(proposal: Proposal, settings: SlurmSpec, queue: Sequence[Queued]) -> dict[str, str]:
+    submission, overruled = proposal.submission, overruled_variables(settings)
+    arrays = [queued.id for queued in queue if queued.label != COLLECTOR]
+    collectors = [queued for queued in queue if queued.label == COLLECTOR]
+    ids: dict[str, str] = {}
+    try:
+        submission.write(proposal.shares)
+        for label, text in proposal.scripts.items():
+            write_whole(submission.script(label), text.encode())
+        # Slurm throttles each array by itself, so throttled arrays run one after another.
+        for label in submission.arrays:
+            after = [*arrays, *ids.values()] if settings.throttle else []
+            ids[label] = scheduler.submit(submission.script(label), after, overruled)
+        after = [*arrays, *ids.values(), *(queued.id for queued in collectors)]
+        ids[COLLECTOR] = scheduler.submit(submission.script(COLLECTOR), after, overruled)
+        submission.note_accepted(ids)
+    except BaseException:
+        _withdraw(submission)
+        raise
+    with suppress(SlurmError):  # They would only find that they are out of date.
+        cancel_all([queued for queued in collectors if queued.jobs[0].state == "PENDING"])
+    return ids
 
 
 class _UntouchedStore(Store):
@@ -173,8 +233,11 @@ class _UntouchedStore(Store):
         notice(f"{path} is damaged ({reason}), so its fits count as missing.")
 
 
-def _default_shards(batches: Sequence[Batch], cores: int) -> int:
-    seconds = sum(batch.seconds for batch in batches) / cores
+def _seconds(batches: Sequence[Batch]) -> float:
+    return sum(batch.seconds for batch in batches)
+
+
+def _default_shards(seconds: float) -> int:
     return min(math.ceil(seconds / SECONDS_WORTH_A_TASK), MAX_DEFAULT_TASKS) or 1
 
 

@@ -279,3 +279,20 @@ def test_a_failing_squeue_is_not_taken_for_an_empty_queue(cli, monkeypatch):
         assert "out of order" in cli("cancel", "out", status=1).stderr
         assert "queue is unknown" in cli("status", "out", status=1).stderr
     assert len(slurm("squeue", "--noheader", "--format=%F")) == 2
+
+
+def test_a_submitted_question_gets_the_local_answer(cli, small_study):
+    small_study(models=["mid-p", "EB"], scenarios={"constant": {}})
+    question = ["--for", "relative_risk", "--sensitivity", 0.8, "--precision", 0.3]
+    cli("solve", "study.yaml", *question, "--out", "here", "--no-report", "--jobs", 1)
+    cli(*SUBMIT, *question, HOLD)
+    assert "Cancelled" in cli("cancel", "out").stdout
+    drain()
+    assert "tasks 1-2" in cli(*SUBMIT, *question, "--shards", 5, HOLD).stdout
+    assert "Nothing more to submit" in cli(*SUBMIT, *question).stdout
+    assert "pending" in cli("status", "out", status=1).stdout
+    release()
+    drain()
+    assert Path("out/solution.csv").read_bytes() == Path("here/solution.csv").read_bytes()
+    [collected] = Path("out").glob("solutions/*/slurm/2/logs/collect.log")
+    assert "No new fits" in collected.read_text()

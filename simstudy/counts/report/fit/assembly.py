@@ -9,6 +9,7 @@ from simstudy.counts.report.fit import (
     answer,
     areas,
     checks,
+    detectable,
     drawing,
     flag_text,
     flags,
@@ -144,6 +145,7 @@ def fit_report(folder: Path) -> Report:
     fit = FitResults.read(folder)
     contents = {
         "Findings": answer.findings(fit),
+        "What could be missed": detectable.section(fit),
         "Cluster enquiry": enquiry(fit),
         "Clusters": clusters(fit),
         "Unusual trends": detectors(fit),

@@ -7,12 +7,15 @@ from typing import Any
 import pandas as pd
 
 from simstudy.core.cells import RELATIVE_RISK, Cell, describe_cell
+from simstudy.core.errors import InputError
 from simstudy.core.text import counted, joined, percent, plain
 from simstudy.counts.fit.after_study import CHANGES, current_fit, real_cells
 from simstudy.counts.report.fit import flag_text, flags
+from simstudy.counts.report.fit.detectable import blind_spots, detectable_risks
 from simstudy.counts.report.fit.fit_text import fit_in_words
 from simstudy.counts.report.fit.results import FitResults
 from simstudy.counts.report.study.comparisons import cell_rows
+from simstudy.counts.solving.question import Question, check_question
 from simstudy.counts.study.study import Study
 from simstudy.report.blocks import Block, Text
 from simstudy.report.terminal import paragraph
@@ -38,6 +41,7 @@ def real_answer(study: Study, tables: Mapping[str, pd.DataFrame], fit: FitResult
         " ".join([flag_text.evidence(rule, model in fit.detectors), *_missed(study, tried)]),
         _changes(fit),
     ]
+    notes = [flags.assumptions(fit, model), blind_spots(fit, model) if _can_solve(study) else ""]
     warnings = [flag_text.caveat(rule), *_unmet(model, list(unmet))]
     said = fit_in_words(fit.tables["criteria"], [fit.entries[model]], fit.manifest)
     warnings += [one.text for one in said if one.tone == "warning"]
@@ -46,7 +50,7 @@ def real_answer(study: Study, tables: Mapping[str, pd.DataFrame], fit: FitResult
     return [
         *(Text(text, "answer") for text in answers if text),
         *(Text(text, "warning") for text in warnings if text),
-        *(Text(text, "note") for text in [flags.assumptions(fit, model)] if text),
+        *(Text(text, "note") for text in notes if text),
     ]
 
 
@@ -56,6 +60,7 @@ def real_section(study: Study, tables: Mapping[str, pd.DataFrame], fit: FitResul
         *real_answer(study, tables, fit),
         *flags.areas_table(fit, model),
         *([flags.flag_map(fit, model, always_shown=True)] if fit.outlines else []),
+        *detectable_risks(fit, model),
         *flags.calibration_table(fit, model),
         Text(
             "Every area and model is in fit/areas.csv, and their maps in fit/report.html.", "note"
@@ -69,6 +74,14 @@ def print_real_answer(run: RunFolder, study: Study, tables: Mapping[str, pd.Data
         for block in real_answer(study, tables, FitResults.read(real.path)):
             paragraph(f"WARNING: {block.text}" if block.tone == "warning" else block.text)
         print(plain(f"The real data's fit: {real.path}"), end="\n\n")
+
+
+def _can_solve(study: Study) -> bool:
+    try:
+        check_question(study, Question(sought="relative_risk", sensitivity=0.8, per_area=True))
+    except InputError:
+        return False
+    return True
 
 
 def _advice(study: Study, fit: FitResults, rule: flag_text.Row) -> str:
