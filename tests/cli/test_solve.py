@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import simstudy
+from simstudy.report.blocks import Table
 from tests.runner.test_processes import ROOT, wait_until
 
 QUESTION = ["--for", "relative_risk", "--sensitivity", "0.8", "--precision", "0.3"]
@@ -121,7 +122,7 @@ def test_a_rehearsal_leaves_nothing(cli, monkeypatch):
     assert not Path("results").exists()
 
 
-def test_real_data_get_the_risks_of_their_own_rule_and_study_in_either_order(cli):
+def test_real_data_get_the_risks_of_their_own_rule_and_study_in_either_order(cli, undrawn):
     pd.DataFrame({"area": range(1, 7), "observed": [60, 20, 22, 9, 41, 18]}).assign(
         expected=[20, 20, 20, 10, 40, 20]
     ).to_csv("counts.csv", index=False)
@@ -148,6 +149,13 @@ def test_real_data_get_the_risks_of_their_own_rule_and_study_in_either_order(cli
     cli(*SOLVE, "--per-area", "--out", "other")
     assert "would need a relative risk" in words(cli(*run, "--out", "other"))
     pd.testing.assert_frame_equal(areas("other"), areas())
+
+    cli("report", "other")
+    [page] = Path("other").glob("solutions/*/report.html")
+    assert "over the 6 areas with an answer" in page.read_text()
+    shown = [one.rows for one in undrawn[-1].sections[0].blocks if isinstance(one, Table)]
+    [missed] = [rows for rows in shown if "Smallest detectable risk (interval)" in rows]
+    assert set(missed["Area"]) == set(areas().query("~flagged")["area"].astype(str))
 
     Path("study.yaml").write_text(study % 2)
     assert "To learn how large" in words(cli(*run))

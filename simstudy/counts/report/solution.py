@@ -216,8 +216,8 @@ def _figures(folder: QuestionFolder) -> list[Block]:
             blocks.append(
                 value_map(f"map-{label}", caption, noun.capitalize(), shapes, rows["value"])
             )
-        colour, ends = colours[known["model"].iloc[0]], (known["lower"], known["upper"])
-        marks = Marks("", colour, known["expected"], known["value"], "points", y_interval=ends)
+        x, y, lower, upper = known[["expected", "value", "lower", "upper"]].to_numpy(float).T
+        marks = Marks("", colours[known["model"].iloc[0]], x, y, "points", None, (lower, upper))
         axes = Axis("Expected cases", log=True), Axis(noun.capitalize(), log=True)
         draw = partial(chart_figure, {"": Chart(*axes, [marks])})
         blocks.append(Figure(f"by-size-{label}", f"{what}, against its expected count.", draw))

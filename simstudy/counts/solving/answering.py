@@ -110,7 +110,7 @@ def _checked(study: BaseStudy, asked: Mapping[str, Any]) -> tuple[Study, Questio
         question = Question(**{key: value for key, value in asked.items() if value is not None})
     except ValidationError as error:
         first = error.errors()[0]
-        key, *_ = (*first["loc"], *first.get("ctx", {}).get("keys", ()))
+        key = (first["loc"] or first["ctx"]["keys"])[0]
         raise InputError(f"{_flag(str(key))}: {first['msg']}") from None
     check_question(study, question)
     return study, question
