@@ -8,11 +8,13 @@ from scipy.special import chdtrc, ndtr, stdtrit
 
 MAX_PROBIT = 6
 MISFIT_LEVEL = 0.05
+CLEAR_BEND = 2
+"""In standard errors."""
 _STEPS, _TOLERANCE = 50, 1e-9
 
 
 class ProbitLine(NamedTuple):
-    """The probit of the share is `height + slope * (x - centre)`. The two are uncorrelated."""
+    """The probit of the share is `height + slope * (x - centre)`. The two count as uncorrelated."""
 
     centre: float
     height: float
@@ -27,7 +29,8 @@ class ProbitLine(NamedTuple):
         """By maximum likelihood, from shares at two or more distinct `x`.
 
         Firth's (1993) half success and half failure for each parameter keep the line finite. If
-        the shares scatter more than chance allows, the variances grow to match (Finney 1971).
+        the shares clearly bend, it is a parabola's tangent at the centre. If they scatter more
+        than chance allows, the variances grow to match (Finney 1971).
         """
         added = trials / trials.sum()
         shares = (successes + added) / (trials + 2 * added)
@@ -43,10 +46,22 @@ class ProbitLine(NamedTuple):
             if abs(probits - before).max() < _TOLERANCE:
                 break
         misfit, freedom = weights @ (working - probits) ** 2, len(x) - 2
+        height_variance = 1 / weights.sum()
+        if freedom > 0:
+            squares = (x - centre) ** 2
+            mean, tilt = spread / weights.sum(), weights @ (squares * (x - centre)) / spread
+            curve = squares - mean - tilt * (x - centre)  # What no line accounts for.
+            size = weights @ curve**2
+            bend = weights @ (curve * working) / size
+            if bend**2 * size > CLEAR_BEND**2:
+                height, slope = height - bend * mean, slope - bend * tilt
+                height_variance += mean**2 / size
+                spread = 1 / (1 / spread + tilt**2 / size)
+                misfit, freedom = misfit - bend**2 * size, freedom - 1
         if freedom > 1 and chdtrc(freedom, misfit) < MISFIT_LEVEL:
             excess = misfit / freedom
-            return cls(centre, height, slope, excess / weights.sum(), excess / spread, freedom)
-        return cls(centre, height, slope, 1 / weights.sum(), 1 / spread)
+            return cls(centre, height, slope, excess * height_variance, excess / spread, freedom)
+        return cls(centre, height, slope, height_variance, 1 / spread)
 
     def rises(self, errors: float) -> bool:
         """Whether the slope is more than this many standard errors above 0."""

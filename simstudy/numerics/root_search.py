@@ -18,17 +18,19 @@ from scipy.special import bdtr, bdtrc, ndtri
 
 from simstudy.numerics.probit import ProbitLine
 
-GROUP = 16
+GROUP = 8
 """Replicates are asked for in multiples of this, which fills the sampler's lanes."""
 STEPS_PER_DOUBLING = 32
 LEAST_REPLICATES = 128
 """Near the answer. With fewer, a slope that is steep by chance would end a search too soon."""
-WINDOW = 2.0
+WINDOW = 2.2
 """A line is fitted to the levels within this many spreads of the centre."""
+WIDEST = 0.55
+"""The most that a spread may be, in probits."""
 MOST_LEVELS = 6
 """In one round."""
-END_ERROR = 0.001
-"""Of each look at whether the goal lies beyond an end of the range."""
+CLEAR = 0.0005
+"""The p-value at which one level's replicates settle on which side of the goal it lies."""
 
 
 @dataclass(frozen=True)
@@ -106,27 +108,40 @@ class Search:
 
     def run(self, guess: float) -> Asking:
         """Step out from the guess until the goal is bracketed, and then close in."""
-        level, ratio = self.levels.snap(guess), 1.5
+        level, ratio = self.levels.snap(guess), 1.6
         self.seen |= yield {level: GROUP}
         upwards = self.seen[level].share < self.goal
         while True:
-            last, level = level, self.levels.beyond(level, ratio if upwards else 1 / ratio)
+            step = ratio * (1.4 if abs(self.seen[level].share - self.goal) > 0.5 else 1)
+            last, level = level, self.levels.beyond(level, step if upwards else 1 / step)
             if level == last:
                 last = self.levels.beyond(level, 1 / 1.5 if upwards else 1.5)
                 break
             self.seen |= yield {level: GROUP}
             if (self.seen[level].share < self.goal) != upwards:
                 break
-            ratio *= 1.3
-        ends = math.sqrt(last), math.sqrt(level)
-        return (yield from self._close_in(sum(ends) / 2, abs(ends[1] - ends[0]) / 2))
+            ratio *= 1.1
+        low, high = sorted(map(math.sqrt, (last, level)))
+        centre, spread = (low + high) / 2, (high - low) / 2
+        if len(self.seen) > 1 and (line := self._line(self.seen)).rises(errors=1.5):
+            centre = min(max(line.crossing(float(ndtri(self.goal))), low), high)
+            spread = min(spread, WIDEST / line.slope)
+        return (yield from self._close_in(centre, spread))
 
     def _close_in(self, centre: float, spread: float) -> Asking:
         """Try levels on both sides of the centre, fit a line, and move to where that crosses."""
-        probit, wanted = float(ndtri(self.goal)), 2 * GROUP
-        bottom, top = math.sqrt(self.levels.lowest), math.sqrt(self.levels.highest)
+        probit, wanted = float(ndtri(self.goal)), 4 * GROUP
         root = Root(Ending.UNDECIDED)
-        while not (ending := self._past_an_end()):
+        while True:
+            short, enough = self._bracket()
+            if short == self.levels.highest or enough == self.levels.lowest:
+                return Root(Ending.BELOW if enough == self.levels.lowest else Ending.ABOVE)
+            if self.levels.whole and enough - short == 1:
+                return Root(Ending.FOUND, enough, enough, enough)
+            bottom = math.sqrt(max(short, self.levels.lowest))
+            top = math.sqrt(min(enough, self.levels.highest))
+            centre = min(max(centre, bottom), top)
+            spread = min(spread, (top - bottom) / 2)
             if (left := self.most_replicates - self._replicates(self.seen)) < 2 * GROUP:
                 return root
             asked = self._design(centre, spread, min(wanted, left))
@@ -137,7 +152,7 @@ class Search:
                 if level in asked or abs(math.sqrt(level) - centre) <= WINDOW * spread
             }
             line, used = self._line(near), self._replicates(near)
-            root, wanted = Root(Ending.UNDECIDED), used
+            root, wanted = Root(Ending.UNDECIDED), max(used // 2, 4 * GROUP)
             if line.rises(errors=1.5):
                 crossing = line.crossing(probit)
                 # A line is not trusted beyond the levels that it was fitted to.
@@ -146,25 +161,25 @@ class Search:
                     if shortfall <= 1 and used >= LEAST_REPLICATES:
                         return root._replace(ending=Ending.FOUND)
                     needed = max(used * min(shortfall, 2) ** 2, LEAST_REPLICATES)
-                    wanted = int(min(max(0.8 * (needed - used), used / 5), 1.5 * used))
+                    wanted = int(min(max(0.7 * (needed - used), used / 12), used))
                 move = crossing - centre
-                best = self._best_spread(line, centre)
+                # Early on, levels that close together would not show the slope.
+                error = math.sqrt(line.height_variance) / line.slope
+                best = min(max(self._final_spread(centre), 3 * error), WIDEST / line.slope)
             else:
                 gap = probit - line.height
                 is_clear = abs(gap) > 2 * math.sqrt(line.height_variance)
                 move, best = math.copysign(2 * spread, gap) * is_clear, math.inf
-            centre = min(max(centre + min(max(move, -2 * spread), 2 * spread), bottom), top)
-            spread = min(max(best, spread / 1.5), 1.5 * spread, (top - bottom) / 2)
-        return Root(ending)
+            centre += min(max(move, -2 * spread), 2 * spread)
+            spread = min(max(best, spread / 1.5), 1.5 * spread)
 
-    def _best_spread(self, line: ProbitLine, centre: float) -> float:
+    def _final_spread(self, centre: float) -> float:
         """Wide enough to show the slope, and so narrow that curvature is lost in the error."""
-        probits = 2.5 * line.slope * centre * self.precision / 2
-        return min(max(probits, 0.15), 0.55) / line.slope
+        return 3.2 * centre * self.precision / 2  # A square root has half the relative error.
 
     def _design(self, centre: float, spread: float, replicates: int) -> dict[float, int]:
         """Many replicates go to several levels, whose scatter then shows a jagged curve."""
-        count = min(2 * max(1, replicates // (8 * GROUP)), MOST_LEVELS)
+        count = min(2 * max(1, replicates // 128), MOST_LEVELS)
         points = centre + spread * np.linspace(-1, 1, count) * (1 if count == 2 else 1.3)
         chosen = {self.levels.snap(max(point, 0) ** 2) for point in points.tolist()}
         if len(chosen) == 1:
@@ -204,20 +219,20 @@ class Search:
             shortfall *= lower != upper
         return Root(Ending.IMPRECISE, value, lower, upper), shortfall
 
-    def _past_an_end(self) -> Ending | None:
-        """By an exact test of the replicates at that very end, so that no line is extended."""
-        ends = (self.levels.highest, Ending.ABOVE), (self.levels.lowest, Ending.BELOW)
-        for level, ending in ends:
-            if outcomes := self.seen.get(level):
-                trials = int(outcomes.trials.sum() / self._dispersion({level: outcomes}))
-                successes = round(outcomes.share * trials)
-                if ending == Ending.ABOVE:
-                    chance = bdtr(successes, trials, self.goal)
-                else:
-                    chance = bdtrc(successes - 1, trials, self.goal)
-                if chance < END_ERROR:
-                    return ending
-        return None
+    def _bracket(self) -> tuple[float, float]:
+        """The lowest level that clearly meets the goal, after the highest below it that does not.
+
+        They are infinite where there is none. The tests are exact, and need no line.
+        """
+        short, enough = [], [math.inf]
+        for level, outcomes in self.seen.items():
+            trials = int(outcomes.trials.sum() / self._dispersion({level: outcomes}))
+            successes = round(outcomes.share * trials)
+            if bdtr(successes, trials, self.goal) < CLEAR:
+                short.append(level)
+            elif bdtrc(successes - 1, trials, self.goal) < CLEAR:
+                enough.append(level)
+        return max((one for one in short if one < min(enough)), default=-math.inf), min(enough)
 
     @staticmethod
     def _replicates(outcomes: Mapping[float, Outcomes]) -> int:
