@@ -21,16 +21,19 @@ class ProbitLine(NamedTuple):
     slope: float
     height_variance: float
     slope_variance: float
-    freedom: float = math.inf
+    freedom: float
     """That of the variances, if they were raised to match the scatter about the line."""
+    is_tangent: bool
 
     @classmethod
-    def fit(cls, x: np.ndarray, successes: np.ndarray, trials: np.ndarray) -> Self:
+    def fit(
+        cls, x: np.ndarray, successes: np.ndarray, trials: np.ndarray, bends: bool = False
+    ) -> Self:
         """By maximum likelihood, from shares at two or more distinct `x`.
 
-        Firth's (1993) half success and half failure for each parameter keep the line finite. If
-        the shares clearly bend, it is a parabola's tangent at the centre. If they scatter more
-        than chance allows, the variances grow to match (Finney 1971).
+        Firth's (1993) half success and half failure for each parameter keep the line finite. If the
+        curve `bends`, or the shares show that it does, this is a parabola's tangent at the centre.
+        If they scatter more than chance allows, the variances grow to match (Finney 1971).
         """
         added = trials / trials.sum()
         shares = (successes + added) / (trials + 2 * added)
@@ -53,15 +56,14 @@ class ProbitLine(NamedTuple):
             curve = squares - mean - tilt * (x - centre)  # What no line accounts for.
             size = weights @ curve**2
             bend = weights @ (curve * working) / size
-            if bend**2 * size > CLEAR_BEND**2:
+            if bends := bends or bend**2 * size > CLEAR_BEND**2:
                 height, slope = height - bend * mean, slope - bend * tilt
                 height_variance += mean**2 / size
                 spread = 1 / (1 / spread + tilt**2 / size)
                 misfit, freedom = misfit - bend**2 * size, freedom - 1
-        if freedom > 1 and chdtrc(freedom, misfit) < MISFIT_LEVEL:
-            excess = misfit / freedom
-            return cls(centre, height, slope, excess * height_variance, excess / spread, freedom)
-        return cls(centre, height, slope, height_variance, 1 / spread)
+        scatters = freedom > 1 and chdtrc(freedom, misfit) < MISFIT_LEVEL
+        excess, freedom = (misfit / freedom, freedom) if scatters else (1, math.inf)
+        return cls(centre, height, slope, excess * height_variance, excess / spread, freedom, bends)
 
     def rises(self, errors: float) -> bool:
         """Whether the slope is more than this many standard errors above 0."""

@@ -21,12 +21,17 @@ from simstudy.numerics.probit import ProbitLine
 GROUP = 8
 """Replicates are asked for in multiples of this, which fills the sampler's lanes."""
 STEPS_PER_DOUBLING = 32
-LEAST_REPLICATES = 128
+LEAST_REPLICATES = 192
 """Near the answer. With fewer, a slope that is steep by chance would end a search too soon."""
 WINDOW = 2.2
 """A line is fitted to the levels within this many spreads of the centre."""
 WIDEST = 0.55
 """The most that a spread may be, in probits."""
+BENDS_MATTER = 500
+"""With this many replicates, a bend can shift the answer by more than its error."""
+STOPPING = 1.12
+"""Multiplies variances, since a search stops when its interval happens to be narrow. Without it,
+95% intervals for Poisson power curves cover about 93%."""
 MOST_LEVELS = 6
 """In one round."""
 CLEAR = 0.0005
@@ -131,7 +136,7 @@ class Search:
     def _close_in(self, centre: float, spread: float) -> Asking:
         """Try levels on both sides of the centre, fit a line, and move to where that crosses."""
         probit, wanted = float(ndtri(self.goal)), 4 * GROUP
-        root = Root(Ending.UNDECIDED)
+        root, bends = Root(Ending.UNDECIDED), False
         while True:
             short, enough = self._bracket()
             if short == self.levels.highest or enough == self.levels.lowest:
@@ -151,7 +156,9 @@ class Search:
                 for level, outcomes in self.seen.items()
                 if level in asked or abs(math.sqrt(level) - centre) <= WINDOW * spread
             }
-            line, used = self._line(near), self._replicates(near)
+            line, used = self._line(near, bends), self._replicates(near)
+            # Or the search would stop in whichever round happened to hide the bend.
+            bends = line.is_tangent and used >= BENDS_MATTER
             root, wanted = Root(Ending.UNDECIDED), max(used // 2, 4 * GROUP)
             if line.rises(errors=1.5):
                 crossing = line.crossing(probit)
@@ -165,7 +172,7 @@ class Search:
                 move = crossing - centre
                 # Early on, levels that close together would not show the slope.
                 error = math.sqrt(line.height_variance) / line.slope
-                best = min(max(self._final_spread(centre), 3 * error), WIDEST / line.slope)
+                best = min(max(self._final_spread(centre, used), 3 * error), WIDEST / line.slope)
             else:
                 gap = probit - line.height
                 is_clear = abs(gap) > 2 * math.sqrt(line.height_variance)
@@ -173,9 +180,10 @@ class Search:
             centre += min(max(move, -2 * spread), 2 * spread)
             spread = min(max(best, spread / 1.5), 1.5 * spread)
 
-    def _final_spread(self, centre: float) -> float:
+    def _final_spread(self, centre: float, used: int) -> float:
         """Wide enough to show the slope, and so narrow that curvature is lost in the error."""
-        return 3.2 * centre * self.precision / 2  # A square root has half the relative error.
+        half_width = centre * self.precision / 2  # A square root has half the relative error.
+        return (3.2 if used < BENDS_MATTER else 2.5) * half_width
 
     def _design(self, centre: float, spread: float, replicates: int) -> dict[float, int]:
         """Many replicates go to several levels, whose scatter then shows a jagged curve."""
@@ -189,10 +197,11 @@ class Search:
         had = {level: len(self.seen[level].trials) for level in chosen & self.seen.keys()}
         return {level: had.get(level, 0) + each for level in sorted(chosen)}
 
-    def _line(self, near: Mapping[float, Outcomes]) -> ProbitLine:
+    def _line(self, near: Mapping[float, Outcomes], bends: bool = False) -> ProbitLine:
         totals = np.array([[one.successes.sum(), one.trials.sum()] for one in near.values()], float)
         totals[:, 1] = np.maximum(totals[:, 1], 1e-9)  # A truth may draw nothing to be found.
-        return ProbitLine.fit(np.sqrt(list(near)), *totals.T / self._dispersion(near))
+        successes, trials = totals.T / (STOPPING * self._dispersion(near))
+        return ProbitLine.fit(np.sqrt(list(near)), successes, trials, bends)
 
     def _dispersion(self, near: Mapping[float, Outcomes]) -> float:
         """The variance of a replicate's successes, over that of independent trials."""

@@ -11,6 +11,7 @@ from simstudy.core.cells import MAP, RELATIVE_RISK, SCALE_FACTOR, SCENARIO, Cell
 from simstudy.core.errors import InputError, listing
 from simstudy.core.spec import Positive, Spec, fault
 from simstudy.counts.measures.settings import Share, fdr_rule, fixed_rule, significance_rule
+from simstudy.counts.methods.external.scores import ScoresFile
 from simstudy.counts.methods.scans.scan import AnyScan
 from simstudy.counts.simulate.spots import PlantedSpots
 from simstudy.counts.simulate.truth import TruthSpec, truth_in
@@ -172,7 +173,7 @@ def check_question(study: Study, question: Question) -> None:
 def _obstacle(study: Study, question: Question, cell: Cell) -> str:
     truth = truth_spec(study, cell)
     for name, method in study.methods.items():
-        if method.entry.capabilities.file:
+        if isinstance(method.entry, ScoresFile):
             return f"the scores of {name} are read from a file, so it cannot be fitted to new data"
     if truth.traits.gives_counts:
         return "the data sets are read from a file"
