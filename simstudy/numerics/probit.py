@@ -48,7 +48,7 @@ class ProbitLine(NamedTuple):
             before, probits = probits, (height + slope * (x - centre)).clip(-MAX_PROBIT, MAX_PROBIT)
             if abs(probits - before).max() < _TOLERANCE:
                 break
-        misfit, freedom = weights @ (working - probits) ** 2, len(x) - 2
+        misfit, freedom = weights @ (working - probits) ** 2, len(x) - 2.0
         height_variance = 1 / weights.sum()
         if freedom > 0:
             squares = (x - centre) ** 2
