@@ -109,7 +109,8 @@ class _Answer:
     def row(self) -> Steps[dict[str, Any]]:
         cell, model, area = self.problem
         rule = read_rule(self.study, self.question.rule)
-        row = dict.fromkeys(COLUMNS, math.nan) | {**cell, "model": model, "area": area or ""}
+        row: dict[str, Any] = dict.fromkeys(COLUMNS, math.nan)
+        row |= {**cell, "model": model, "area": area or ""}
         row |= {"rule": rule.name, "expected": self._expected(), "note": ""}
         if reason := self._why_no_spot(row["expected"]):
             row |= {"status": Outcome.NO_SPOT, "note": reason}
