@@ -168,9 +168,14 @@ class LocalWorkers:
     def __init__(self, jobs: int | None = None) -> None:
         self._jobs, self._started = jobs, 0
         self._generator, self._pickled = None, b""
+        self._is_warm: dict[str, bool] = {}
+        """By each model that forks have fitted: whether this process has fitted it too."""
 
     def fit(self, generator: Any, batches: Sequence[Batch]) -> Generator[tuple[Batch, Fits]]:
         queue, workers = _queue(batches, self._jobs or default_jobs(batches))
+        if workers > 1 and _forks():
+            first, queue = self._warming(queue)
+            yield from InProcess().fit(generator, first) if first else ()
         if workers < 2:
             yield from InProcess().fit(generator, queue)
         elif _forks():
@@ -179,6 +184,22 @@ class LocalWorkers:
                 yield from ((queue[position], fits) for position, fits in results)
         else:
             yield from self._in_new_processes(generator, queue, workers)
+
+    def _warming(self, queue: Sequence[Batch]) -> tuple[list[Batch], list[Batch]]:
+        """The batches to fit here, and the rest.
+
+        Each new fork would spend a second on loading a kernel. So when a model comes back, as in a
+        search, its cheapest batch is fitted here, and later forks inherit the kernel.
+        """
+        cheapest = {batch.series.model: batch for batch in queue}
+        first = [
+            batch
+            for model, batch in cheapest.items()
+            if self._is_warm.get(model) is False and batch.seconds < SECONDS_WORTH_A_WORKER
+        ]
+        self._is_warm = dict.fromkeys(cheapest, False) | self._is_warm
+        self._is_warm |= {batch.series.model: True for batch in first}
+        return first, [batch for batch in queue if batch not in first]
 
     def _in_new_processes(
         self, generator: Any, queue: Sequence[Batch], workers: int

@@ -66,7 +66,7 @@ class Field:
         """Whether it has a site for each. A covariate may bear the same name as that index."""
         return self.index == "observation" and not self.term.over_covariate
 
-    @property
+    @cached_property
     def is_fixed(self) -> bool:
         return self.prior.role == "coefficient" and self.index is None
 

@@ -104,11 +104,18 @@ def shown_values(values: pd.DataFrame, style: str = ".3g") -> list[str]:
     ]
 
 
-def value_map(name: str, caption: str, label: str, outlines: Outlines, values: pd.Series) -> Figure:
+def value_map(
+    name: str, caption: str, label: str, outlines: Outlines, values: pd.Series, status: pd.Series
+) -> Figure:
+    """Areas out of reach are the blindest of all, so they are darkest and not left blank."""
     from simstudy.report.drawing.maps import choropleth_figure
 
     scale = ColourScale(label, values.min() * 0.99, values.max() * 1.01, log=True)
-    maps = Choropleths(outlines, scale, {"": values.to_numpy(float)})
+    beyond = status.isin([Outcome.OUT_OF_REACH.value]).to_numpy(bool)
+    shown = np.where(beyond, np.inf, values.to_numpy(float))
+    caption += " In outlined areas the goal is out of reach." * bool(beyond.any())
+    caption += " Grey areas have no answer: the table says why." * bool(np.isnan(shown).any())
+    maps = Choropleths(outlines, scale, {"": shown}, beyond if beyond.any() else None)
     return Figure(name, caption, partial(choropleth_figure, maps))
 
 
@@ -211,11 +218,9 @@ def _figures(folder: QuestionFolder) -> list[Block]:
             continue
         what = f"{label}: the {noun} at which each area is flagged {share} of the time"
         if shapes := outlines[id(area_map)]:
-            grey = " Grey areas have no answer: the table says why." * (len(known) < len(rows))
-            caption = f"{what}. The darker an area, the more is missed there.{grey}"
-            blocks.append(
-                value_map(f"map-{label}", caption, noun.capitalize(), shapes, rows["value"])
-            )
+            caption = f"{what}. The darker an area, the more is missed there."
+            answers = rows["value"], rows["status"]
+            blocks.append(value_map(f"map-{label}", caption, noun.capitalize(), shapes, *answers))
         x, y, lower, upper = known[["expected", "value", "lower", "upper"]].to_numpy(float).T
         marks = Marks("", colours[known["model"].iloc[0]], x, y, "points", None, (lower, upper))
         axes = Axis("Expected cases", log=True), Axis(noun.capitalize(), log=True)

@@ -130,6 +130,10 @@ class TruthGenerator:
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_panels": {}, "_latest": {}, "_seeds": {}}
 
+    def share_panels(self, other: "TruthGenerator") -> None:
+        """With one of the same baseline, so that an engine sets itself up once for both."""
+        self._panels = other._panels
+
     def drawing(self, binomials: Binomials) -> Self:
         other = copy.copy(self)
         other.binomials = binomials

@@ -71,6 +71,8 @@ class Designs(Generator):
         made = generator_of(spec, geography, truth, hidden).drawing(own.binomials)
         if isinstance(made.surface, PlantedSurface) and isinstance(own.surface, PlantedSurface):
             made.surface.take_background(own.surface)
+            if not periods:
+                made.share_panels(own)
         return made
 
 

@@ -280,7 +280,10 @@ class _Answer:
         spent = counted(self._effort()[0], "fit")
         status, note = {
             Ending.FOUND: (Outcome.SOLVED, ""),
-            Ending.IMPRECISE: (Outcome.IMPRECISE, f"The interval is still wide after {spent}."),
+            Ending.IMPRECISE: (
+                Outcome.IMPRECISE,
+                f"After {spent}, the interval is wider or less sure than was asked.",
+            ),
             Ending.ABOVE: (Outcome.OUT_OF_REACH, f"The sensitivity is below {goal} at {top}."),
             Ending.BELOW: (Outcome.ALREADY_MET, f"The sensitivity is above {goal} at {bottom}."),
             Ending.UNDECIDED: (

@@ -50,15 +50,15 @@ class LatentModel:
     def size(self) -> int:
         return self.fields[-1].sites.stop
 
-    @property
+    @cached_property
     def fixed(self) -> list[Field]:
         return [field for field in self.fields if field.is_fixed]
 
-    @property
+    @cached_property
     def random(self) -> list[Field]:
         return [field for field in self.fields if not field.is_fixed]
 
-    @property
+    @cached_property
     def scaled(self) -> list[Field]:
         """The fields that have one unknown precision."""
         return [field for field in self.random if not (field.known_precision or field.is_local)]

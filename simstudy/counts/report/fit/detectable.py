@@ -55,11 +55,11 @@ def detectable_risks(fit: FitResults, model: str) -> list[Block]:
     if len(shown) < len(areas):
         caption += f" These are the first {len(shown):,}: areas.csv has them all."
     blocks: list[Block] = [Table(pd.DataFrame(columns), caption)]
-    risks = fit.rows("areas", model)["detectable_risk"]
-    if fit.outlines and risks.notna().any():
-        caption = f"For each area, {meaning}." + " Grey areas have none." * int(risks.isna().any())
-        label = "Smallest detectable risk"
-        blocks.insert(0, value_map(f"detectable-{model}", caption, label, fit.outlines, risks))
+    rows = fit.rows("areas", model)
+    if fit.outlines and rows["detectable_risk"].notna().any():
+        words = f"detectable-{model}", f"For each area, {meaning}.", "Smallest detectable risk"
+        answers = rows["detectable_risk"], rows["detectable_status"]
+        blocks.insert(0, value_map(*words, fit.outlines, *answers))
     return blocks
 
 
