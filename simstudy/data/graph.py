@@ -25,6 +25,8 @@ class Graph:
     """In natural order, so that no result depends on the order of a file's rows."""
     edges: np.ndarray
     """Sorted rows of positions (i, j) with i < j."""
+    weights: np.ndarray | None = None
+    """Each link's positive weight in a CAR. None where all weigh 1."""
 
     @classmethod
     def from_pairs(cls, ids: Iterable[str], pairs: Iterable[tuple[str, str]]) -> "Graph":
@@ -55,7 +57,20 @@ class Graph:
 
     @cached_property
     def adjacency(self) -> sparse.csr_array:
-        upper = sparse.coo_array((np.ones(len(self.edges)), self.edges.T), (self.size, self.size))
+        """Ones for neighbours, whatever their weights."""
+        return self._symmetric(np.ones(len(self.edges)))
+
+    @property
+    def link_weights(self) -> np.ndarray:
+        return np.ones(len(self.edges)) if self.weights is None else self.weights
+
+    @cached_property
+    def weighted_adjacency(self) -> sparse.csr_array:
+        """The W of a CAR, with its entries in the order of `adjacency`."""
+        return self.adjacency if self.weights is None else self._symmetric(self.weights)
+
+    def _symmetric(self, values: np.ndarray) -> sparse.csr_array:
+        upper = sparse.coo_array((values, self.edges.T), (self.size, self.size))
         return (upper + upper.T).tocsr()
 
     @cached_property

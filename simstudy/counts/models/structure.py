@@ -59,7 +59,7 @@ def intrinsic_car(graph: Graph) -> Structure:
     labels = graph.components
     sizes = np.bincount(labels)
     sums = sparse.csr_array((sizes[labels] ** -0.5, (labels, np.arange(graph.size))))
-    signs = np.tile([-1.0, 1.0], len(graph.edges))
+    signs = np.outer(np.sqrt(graph.link_weights), [-1.0, 1.0]).ravel()
     entries = signs, graph.edges.ravel(), np.arange(0, len(signs) + 1, 2)
     differences = sparse.csr_array(entries, (len(graph.edges), graph.size))
     return Structure(differences, graph.size - len(sizes), (sums,), labels)
