@@ -13,7 +13,8 @@ from scipy import sparse
 
 from simstudy.core.errors import InputError, listing, suggestion
 from simstudy.counts.data.panel import Panel
-from simstudy.counts.models import structure
+from simstudy.counts.models import blends, structure
+from simstudy.counts.models.blends import Axis, Blend
 from simstudy.counts.models.priors import Prior
 from simstudy.counts.models.structure import Structure
 from simstudy.counts.models.terms import MAX_LEVELS, SPLINE, TIME, Term
@@ -51,8 +52,8 @@ class Field:
     levels: Levels | None = None
     part: Literal["smooth", "rough"] | None = None
     """Of a term whose variance a mixing share divides between two fields."""
-    smoothing: Structure | None = None
-    """Of a term whose precision a mixing share divides between `structure` and this."""
+    blend: Blend | None = None
+    """If shares divide its precision among several structures. `structure` is the first."""
     start: int = 0
     units: Units = AS_GIVEN
     """Those of its multiplier, prior and sites."""
@@ -79,7 +80,7 @@ class Field:
         """Whether, given one precision, its sites are independent with that precision."""
         shape = self.structure
         differs = shape.matrix != sparse.eye_array(shape.size)
-        return not (differs.nnz or shape.constraints or self.smoothing or self.is_local)
+        return not (differs.nnz or shape.constraints or self.blend or self.is_local)
 
     @cached_property
     def design(self) -> sparse.csr_array:
@@ -129,7 +130,22 @@ def _bym2(plain: Field, panel: Panel) -> list[Field]:
 
 
 def _leroux(plain: Field, panel: Panel) -> list[Field]:
-    return [replace(plain, smoothing=structure.intrinsic_car(_linked(panel)))]
+    return [_blended(plain, blends.leroux(_linked(panel)))]
+
+
+def _proper_car(plain: Field, panel: Panel) -> list[Field]:
+    return [_blended(plain, blends.proper_car(_linked(panel)))]
+
+
+def _ar1_car(plain: Field, panel: Panel) -> list[Field]:
+    plain = replace(plain, index="observation", site_of=np.arange(panel.expected.size))
+    space, time = blends.leroux(_linked(panel)), blends.autoregression(len(panel.periods))
+    return [_blended(plain, space, time)]
+
+
+def _blended(plain: Field, *axes: Axis) -> Field:
+    blend = Blend(axes)
+    return replace(plain, structure=blend.structures[0], blend=blend)
 
 
 def _interaction(plain: Field, panel: Panel) -> list[Field]:
@@ -217,6 +233,8 @@ BUILDERS: dict[str, Callable[[Field, Panel], list[Field]]] = {
     "rw2": _walk,
     "bym2": _bym2,
     "leroux": _leroux,
+    "proper_car": _proper_car,
+    "ar1_car": _ar1_car,
     "interaction": _interaction,
     "mixture": _mixture,
     "own_walks": _own_walks,

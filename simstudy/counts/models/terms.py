@@ -14,7 +14,7 @@ TIME = "time"
 SPLINE = "spline"
 """A cubic B-spline in time with one inner knot and no intercept: four multipliers."""
 COVARIATE = "a covariate"
-FURTHER_PRIORS = ("mixing", "linear", "extra", "weight", "centre", "level")
+FURTHER_PRIORS = ("mixing", "correlation", "linear", "extra", "weight", "centre", "level")
 MAX_LEVELS = 100
 """Of a factor, or of a walk over a covariate."""
 
@@ -31,10 +31,13 @@ class Kind:
     is_fixed: bool = False
     is_local: bool = False
     """Whether its sites in space and time have precisions of their own."""
+    over_observations: bool = False
+    """Whether it has a site for each area and period. A local term always does."""
 
 
 PC_SD = {"pc": {"above": 1, "probability": 0.01}}
 VAGUE = {"normal": {"mean": 0, "sd": 1000**0.5}}
+UNIFORM_SHARE = {"beta": {"a": 1, "b": 1}}
 KINDS = {
     "fixed": Kind("coefficient", options={"prior": "flat"}, is_fixed=True),
     "factor": Kind(
@@ -69,12 +72,27 @@ KINDS = {
         "The spatial part of a BYM2 field is scaled, and sums to zero, within each connected part "
         "of the map, and is standard normal in an area without neighbours.",
     ),
-    "leroux": Kind("Leroux CAR", ("area",), {"mixing": {"beta": {"a": 1, "b": 1}}}),
+    "leroux": Kind("Leroux CAR", ("area",), {"mixing": UNIFORM_SHARE}),
+    "proper_car": Kind(
+        "proper CAR",
+        ("area",),
+        {"mixing": UNIFORM_SHARE},
+        "In a proper CAR (Cressie 1993), an area's conditional mean is the mixing share times its "
+        "neighbours' mean. An area without neighbours is independent, with the term's sd.",
+    ),
+    "ar1_car": Kind(
+        "first-order autoregression of Leroux CARs",
+        options={"mixing": UNIFORM_SHARE, "correlation": UNIFORM_SHARE},
+        constraint="In an autoregression of CARs (Rushworth, Lee and Mitchell 2014), each period's "
+        "field is the correlation times the one before, plus a new Leroux CAR. It is not centred.",
+        over_observations=True,
+    ),
     "interaction": Kind(
         "space-time interaction",
         options={"type": None},
         constraint="An interaction sums to zero over time if it is a walk in time, and over each "
         "connected part of the map if it is a CAR in space.",
+        over_observations=True,
     ),
     "mixture": Kind(
         "mixture of a narrow and a wide normal",
@@ -103,6 +121,8 @@ class Term(Spec):
     prior: Prior
     mixing: Prior | None = None
     """Of the spatial share."""
+    correlation: Prior | None = None
+    """Of the share of one period's field that an autoregression carries into the next."""
     linear: Prior | None = None
     """Of the straight line that a second-order walk does not penalise, per step."""
     extra: Prior | None = None
@@ -148,6 +168,8 @@ class Term(Spec):
             if not self.mixing or (self.mixing.pc and self.field != "bym2"):
                 raise fault(f"the mixing share of {subject} takes a beta prior", "mixing")
             self.mixing.require("share", "a mixing share", "mixing")
+        if "correlation" in kind.options and not (self.correlation and self.correlation.beta):
+            raise fault("takes a beta prior", "correlation")
         if self.linear:
             self.linear.require("coefficient", "a walk's straight line", "linear")
         if kind.is_local:
@@ -189,7 +211,7 @@ class Term(Spec):
 
     @property
     def over_observations(self) -> bool:
-        return self.type is not None or self.kind.is_local
+        return self.kind.over_observations or self.kind.is_local
 
     def symbol(self, name: str) -> str:
         """The term as it stands in the model's equation."""

@@ -17,7 +17,7 @@ def parameter_ranges(field: Field) -> dict[str, tuple[float, float]]:
     """The parameters that a field is drawn with, and the least and most that each can be."""
     if field.is_fixed:
         return {field.name: ANY}
-    further = {"mixing": SHARE, "extra": SD, "weight": SHARE, "centre": ANY}
+    further = {"mixing": SHARE, "correlation": SHARE, "extra": SD, "weight": SHARE, "centre": ANY}
     ranges = {"sd": SD} | {key: ends for key, ends in further.items() if getattr(field.term, key)}
     return {f"{key}_{field.term_name}": ends for key, ends in ranges.items()}
 
@@ -27,8 +27,8 @@ class FieldDraws:
 
     def __init__(self, field: Field, values: Mapping[str, float]) -> None:
         self._field, self._values, self._structure = field, values, field.structure
-        if field.smoothing:
-            self._structure = _blended(field.structure, field.smoothing, self._value("mixing"))
+        if blend := field.blend:
+            self._structure = blend.at([self._value(axis.share) for axis in blend.axes])
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """A value for each site."""
@@ -95,11 +95,3 @@ def _along_axes(space: Structure, time: Structure, noise: np.ndarray) -> np.ndar
     table = noise.reshape(space.contrasts.shape[0], -1)
     in_space = np.apply_along_axis(_colouring(space), 0, table)
     return np.apply_along_axis(_colouring(time), 1, in_space).ravel()
-
-
-def _blended(plain: Structure, smooth: Structure, share: float) -> Structure:
-    """Leroux's. At a share of 1 it is the intrinsic CAR, with its constraints."""
-    if share == 1:
-        return smooth
-    parts = np.sqrt(1 - share) * plain.contrasts, np.sqrt(share) * smooth.contrasts
-    return Structure(sparse.vstack(parts, format="csr"), plain.size)

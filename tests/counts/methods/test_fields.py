@@ -12,7 +12,7 @@ from simstudy.counts.methods.latent import hyperpriors
 from simstudy.counts.methods.mcmc.method import McmcMethod
 from simstudy.counts.methods.mcmc.single_fit import fit_posterior
 from simstudy.counts.methods.posterior import Summary
-from simstudy.counts.models import fields, terms
+from simstudy.counts.models import blends, fields, terms
 from simstudy.counts.models.model import Model
 from simstudy.counts.models.priors import Prior
 from simstudy.counts.models.structure import car_variances
@@ -43,7 +43,9 @@ def test_sparse_variances_and_determinants_equal_dense_ones():
     )
     logits, eigenvalues = np.linspace(-9, 9, 50), linalg.eigvalsh(dense).clip(min=0)
     exact = np.log1p(np.outer(np.exp(logits), eigenvalues)).sum(axis=1)
-    np.testing.assert_allclose(hyperpriors.leroux_log_determinant(GRAPH)(logits), exact, atol=1e-3)
+    axis = blends.leroux(GRAPH)
+    found = hyperpriors.share_log_determinant(blends.Blend((axis,)), axis, logits)
+    np.testing.assert_allclose(found, exact, atol=1e-3)
 
 
 @pytest.mark.parametrize(("below", "probability"), [(0.5, 2 / 3), (0.5, 0.1), (0.1, 0.9)])

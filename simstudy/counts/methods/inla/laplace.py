@@ -42,10 +42,9 @@ class Hyperparameters:
         for field in model.scaled:
             size = np.sqrt(np.mean(field.multiplier**2))
             self.axes[f"sd_{field.term_name}"] = _sd_axis(field.prior, size)
-            if field.term.mixing:
-                self.axes[f"mixing_{field.term_name}"] = _share_axis(
-                    field.term.mixing, model.panel.graph
-                )
+            for key in "mixing", "correlation":
+                if prior := getattr(field.term, key):
+                    self.axes[f"{key}_{field.term_name}"] = _share_axis(prior, model.panel.graph)
         if parameter := model.description.own_parameter:
             of_sd = _sd_axis(parameter[1], 1.0)
             self.axes[parameter[0]] = of_sd._replace(natural=lambda x: of_sd.natural(x) ** -2.0)
@@ -71,20 +70,22 @@ class Hyperparameters:
     def precisions(self, point: np.ndarray) -> tuple[np.ndarray, float]:
         """That of each of the model's penalties, and the log of the prior's normalising factor."""
         model, values = self._model, self.natural(point)
-        precisions, smoothing, normaliser = [f.known_precision for f in model.fields], [], 0.0
+        precisions, further, normaliser = [f.known_precision for f in model.fields], [], 0.0
         for field in model.scaled:
             precision = values[f"sd_{field.term_name}"] ** -2.0
             share = values.get(f"mixing_{field.term_name}", np.zeros(()))
             if field.part:
                 precision /= share if field.part == "smooth" else 1 - share
-            elif field.smoothing:
-                smoothing.append(precision * share)
-                precision *= 1 - share
-                by_logit = hyperpriors.leroux_log_determinant(model.panel.graph)
-                normaliser += by_logit(np.log(share / (1 - share))) / 2
+            elif blend := field.blend:
+                shares = [float(values[f"{axis.share}_{field.term_name}"]) for axis in blend.axes]
+                precision, *others = precision * blend.weights(shares)
+                further += others
+                for axis, s in zip(blend.axes, shares, strict=True):
+                    logit = np.log(s / (1 - s))
+                    normaliser += hyperpriors.share_log_determinant(blend, axis, logit) / 2
             precisions[model.fields.index(field)] = float(precision)
             normaliser += field.structure.rank / 2 * np.log(precision)
-        return np.array(precisions + smoothing), float(normaliser)
+        return np.array(precisions + further), float(normaliser)
 
 
 def _sd_axis(prior: Prior, size: float) -> Coordinate:

@@ -77,7 +77,7 @@ class InlaMethod(LatentMethod):
 
 
 def _hyperparameters(model: LatentModel) -> int:
-    shares = sum(bool(field.smoothing) for field in model.fields)
+    shares = sum(len(field.blend.axes) for field in model.fields if field.blend)
     return len(model.scaled) + shares + bool(model.description.own_parameter)
 
 
@@ -105,6 +105,9 @@ def _obstacle(model: LatentModel) -> str:
         return model.traits.inla_obstacle
     if model.local:
         return f"a term that is not Gaussian, '{model.local.name}'"
+    for field in model.fields:
+        if field.term.correlation:
+            return f"an autoregression of CARs, '{field.name}'"
     for count, most, what in [
         (_hyperparameters(model), MAX_HYPERPARAMETERS, "hyperparameters"),
         (_constraints(model), MAX_CONSTRAINTS, "sum-to-zero constraints"),

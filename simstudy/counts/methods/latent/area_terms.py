@@ -38,8 +38,8 @@ def area_period_effects(model: LatentModel) -> dict[str, Linear]:
 
 
 def is_centred(model: LatentModel, field: Field) -> bool:
-    """A Leroux field's mean cannot be told from the intercept, and would swamp its pattern."""
-    return bool(field.smoothing and model.intercept)
+    """A proper field's mean cannot be told from the intercept, and would swamp its pattern."""
+    return bool(field.blend and model.intercept)
 
 
 def ratios(logs: np.ndarray, kind: str) -> Columns:

@@ -4,15 +4,17 @@ A walk's constraints fix only its level and line, so the steps to come are free 
 interaction that is a CAR in space sums to zero over the map in each new period too.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
+from scipy.special import expit, logit
 
 from simstudy.core.errors import InputError
 from simstudy.counts.data.panel import Panel
+from simstudy.counts.methods.latent.hyperpriors import REACH
 from simstudy.counts.methods.latent.model import LatentModel
 from simstudy.counts.methods.latent.summaries import chunks
 from simstudy.counts.methods.posterior import Forecast, Joint
@@ -26,6 +28,9 @@ from simstudy.numerics.draws import LEVEL, Columns, stacked, summarise
 LARGEST_PREDICTOR = 40.0
 LARGEST_MEAN = 1e15
 """A walk far ahead can pass what floats, and NumPy's Poisson draws, can hold."""
+LOGIT_STEP = 0.1
+"""Draws whose spatial shares round to the same logit use one factorisation. That changes a draw's
+sds by 2.5% at most, as often up as down."""
 
 
 def obstacle(entry: AnyEntry) -> str:
@@ -60,7 +65,10 @@ def forecast(
     paths = []
     for field, values in zip(model.fields, by_field, strict=True):
         sd = parameters.get(f"sd_{field.term_name}", np.zeros(())) * field.units.unit
-        paths.append(_path(field, values + field.prior_mean, sd.astype(values.dtype), rng))
+        if field.term.correlation:
+            paths.append(_autoregression(field, values, sd, parameters, rng))
+        else:
+            paths.append(_path(field, values + field.prior_mean, sd.astype(values.dtype), rng))
     weights = [_weights(model, field, future) for field in model.fields]
     own = model.description.own_parameter
     parameter = parameters[own[0]] if own else None
@@ -129,6 +137,29 @@ def _path(
             values = np.array([last, new])
             yield new[None]
     while True:
+        yield values
+
+
+def _autoregression(
+    field: Field,
+    values: np.ndarray,
+    sd: np.ndarray,
+    parameters: Mapping[str, np.ndarray],
+    rng: np.random.Generator,
+) -> Iterator[np.ndarray]:
+    """As `_path`, with each draw's own spatial share and correlation."""
+    assert field.blend
+    share, correlation = (parameters[f"{a.share}_{field.term_name}"] for a in field.blend.axes)
+    rounded = np.round(logit(share).clip(-REACH, REACH) / LOGIT_STEP) * LOGIT_STEP
+    while True:
+        new = np.empty_like(values)
+        for value in np.unique(rounded):
+            space, alike = field.blend.axes[0].at(expit(value)), np.flatnonzero(rounded == value)
+            solve = splu(sparse.csc_array(space.matrix)).solve
+            for some in chunks(len(alike)):
+                noise = rng.standard_normal((space.contrasts.shape[0], len(alike[some])))
+                new[:, alike[some]] = solve(space.contrasts.T @ noise)
+        values = (correlation * values + sd * new).astype(values.dtype)
         yield values
 
 

@@ -9,8 +9,9 @@ import scipy  # It loads `interpolate` and `optimize` on first use: few models n
 from scipy import sparse
 from scipy.special import expit, exprel, log_expit
 
+from simstudy.counts.models.blends import Axis, Blend
 from simstudy.counts.models.priors import Prior
-from simstudy.counts.models.structure import car_variances, intrinsic_car, scaled_car
+from simstudy.counts.models.structure import car_variances, scaled_car
 from simstudy.data.graph import Graph
 from simstudy.numerics.algebra import log_determinant
 
@@ -76,9 +77,15 @@ def _bym2_log_distance(graph: Graph) -> scipy.interpolate.BSpline:
     )
 
 
-@lru_cache(maxsize=2)
-def leroux_log_determinant(graph: Graph) -> scipy.interpolate.BSpline:
-    """Of the identity plus the odds of the share times the intrinsic CAR's matrix, by the logit."""
-    knots, matrix = np.arange(-REACH, REACH + 0.25, 0.5), intrinsic_car(graph).matrix
-    values = [log_determinant(sparse.eye_array(graph.size) + np.exp(x) * matrix) for x in knots]
+def share_log_determinant(blend: Blend, axis: Axis, logit: np.ndarray) -> np.ndarray:
+    """What one share adds to the log determinant of a blend whose first structure has weight 1."""
+    return blend.copies(axis) * _axis_log_determinant(axis)(logit)
+
+
+@lru_cache(maxsize=6)
+def _axis_log_determinant(axis: Axis) -> scipy.interpolate.BSpline:
+    knots, values = np.arange(-REACH, REACH + 0.25, 0.5), []
+    for weights in axis.weights(expit(knots), expit(-knots)).T:
+        parts = zip(weights / weights[0], axis.structures, strict=True)
+        values.append(log_determinant(sum(weight * one.matrix for weight, one in parts)))
     return scipy.interpolate.make_interp_spline(knots, values, k=5)

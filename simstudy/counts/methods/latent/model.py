@@ -71,8 +71,12 @@ class LatentModel:
     @cached_property
     def penalties(self) -> list[tuple[Field, Structure]]:
         """The sites and the structure that each precision multiplies."""
-        smoothing = [(field, field.smoothing) for field in self.fields if field.smoothing]
-        return [(field, field.structure) for field in self.fields] + smoothing
+        further = [(f, one) for f in self.fields if f.blend for one in f.blend.structures[1:]]
+        return [(field, field.structure) for field in self.fields] + further
+
+    def penalty_rows(self, field: Field) -> list[int]:
+        """A field's own, and then those of the rest of its blend."""
+        return [row for row, (owner, _) in enumerate(self.penalties) if owner is field]
 
     @property
     def precision_count(self) -> int:

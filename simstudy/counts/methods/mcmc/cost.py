@@ -33,8 +33,9 @@ SEGMENTS = 4
 USUALLY_IN_FLIGHT = 10
 """A study's fits: those in the lanes, and those that wait for others to fill them."""
 SITES_IN_CACHE = 2000
-AREA_FIELDS = {"iid": 0.17, "icar": 0.19, "leroux": 0.33, "bym2": 0.48}
+AREA_FIELDS = {"iid": 0.17, "icar": 0.19, "leroux": 0.33, "proper_car": 0.33, "bym2": 0.48}
 """Microseconds an area in a sweep."""
+BLENDS = {"leroux", "proper_car", "ar1_car"}
 HIDDEN_SLOWDOWN, HIDDEN_SLOWDOWN_IF_COSTLY = 2.0, 1.3
 """With a third of the counts hidden. Drawing them adds less to sweeps that are costly already."""
 SWEEPS_FOR_PARAMETERS = 3
@@ -150,9 +151,9 @@ def _sweeps(model: Model, panel: Panel, settings: SamplerSettings) -> float:
         usual = 2500 * (1 + 12 / max(0.3, float(np.quantile(panel.expected, 0.05))))
     elif "mixture" in kinds:
         usual = 3000
-    elif kinds & {"icar", "leroux", "bym2"}:
+    elif kinds & {"icar", "bym2", *BLENDS}:
         # Without independent effects beside it, a smooth field takes every outlier itself.
-        usual = 2400 if "leroux" in kinds else 900 if kinds & {"iid", "bym2"} else 1600
+        usual = 2400 if kinds & BLENDS else 900 if kinds & {"iid", "bym2"} else 1600
         usual *= (panel.graph.size / 120) ** 0.1
     least = 2 * _first_sweeps(settings, 16 // ABREAST)
     return WARM_UP + max(least, min(usual * settings.effort, settings.max_sweeps))
@@ -207,6 +208,7 @@ def _over_observations(term: Term, panel: Panel) -> Part:
         "II": (0.14 + 0.025 * periods, 300 * periods),
         "III": (0.32, 1500 * regions),
         "IV": ((0.2 + 0.085 * periods) * regions**0.4, 1600 * periods * regions),
+        "ar1_car": (0.7, 5000 * regions),
         "mixture": (1.1, 1000),
         "own_walks": (0.3, 300 * periods),
     }[term.type or term.field]

@@ -248,8 +248,8 @@ def _field_directions(model: LatentModel, field: Field) -> Iterator[Block]:
     )
     if not bound.all():
         yield block_of(model, field, sparse.eye_array(structure.size, format="csc")[:, bound == 0])
-    if field.smoothing:
-        for regions in field.smoothing.regions[1:]:
+    if field.blend:
+        for regions in field.blend.structures[-1].regions[1:]:
             yield block_of(model, field, regions)
     if structure.components is not None:
         for regions in structure.regions:

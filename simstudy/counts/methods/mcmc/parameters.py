@@ -1,6 +1,6 @@
 """The kernel's precisions, and the parameters that users see in their place.
 
-There is a precision for each field, then one for each Leroux field's smoothing, then the
+There is a precision for each field, then one for each further structure of a blend, then the
 likelihood's own parameter if it has one: a size, or the odds of a structural zero.
 """
 
@@ -41,11 +41,11 @@ def parameter_draws(model: LatentModel, record: ChainRecord) -> dict[str, np.nda
         first, second = 2 * monitors[[model.fields.index(field), partner_row(model, field)]]
         if field.part == "smooth":
             draws[f"sd_{field.term_name}"] = np.exp(np.logaddexp(first, second) / 2)
-        elif field.smoothing:
+        elif field.blend:
             draws[f"sd_{field.term_name}"] = np.exp(-np.logaddexp(-first, -second) / 2)
         elif not field.part:
             draws[f"sd_{field.term_name}"] = np.exp(first / 2)
-        if field.part == "smooth" or field.smoothing:
+        if field.part == "smooth" or field.blend:
             draws[f"mixing_{field.term_name}"] = expit(first - second)
     if parameter := model.description.own_parameter:
         draws[parameter[0]] = likelihood_parameter(model, monitors[-1])

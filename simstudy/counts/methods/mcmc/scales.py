@@ -50,13 +50,16 @@ def build_scales(model: LatentModel, reaches: Sequence[tuple[Field, sparse.csr_a
         scale["first_site"], scale["stop_site"] = field.sites.start, field.sites.stop
         scale["rank"] = field.structure.rank
         scale["first_contrast"] = sum(rows.shape[0] for rows in contrasts)
-        for key, shape in ("stop_contrast", field.structure), ("stop_smoothing", field.smoothing):
+        if field.term.correlation:
+            raise InputError(f"the sampler cannot fit an autoregression of CARs, '{field.name}'")
+        smoothing = field.blend.structures[1] if field.blend else None
+        for key, shape in ("stop_contrast", field.structure), ("stop_smoothing", smoothing):
             contrasts += [model.widened(field, shape.contrasts)] if shape else []
             scale[key] = sum(rows.shape[0] for rows in contrasts)
         size = np.sqrt(np.mean(field.multiplier**2))
         _set_spread(scale, field.prior, size, densities, conjugate=not field.term.mixing)
         if field.term.mixing:
-            scale["mixing"] = Mixing.OF_PRECISIONS if field.smoothing else Mixing.OF_VARIANCES
+            scale["mixing"] = Mixing.OF_PRECISIONS if field.blend else Mixing.OF_VARIANCES
             densities.append(_share_density(model, field, field.term.mixing))
     if parameter:
         _set_last(model, table[-1], parameter[1], densities)
@@ -69,8 +72,8 @@ def build_scales(model: LatentModel, reaches: Sequence[tuple[Field, sparse.csr_a
 def partner_row(model: LatentModel, field: Field) -> int:
     """Of the precision that shares a mixing prior with the field's, or else of the field's."""
     row = model.fields.index(field)
-    if field.smoothing:
-        return model.penalties.index((field, field.smoothing))
+    if field.blend:
+        return model.penalty_rows(field)[1]
     return row + {"smooth": 1, "rough": -1, None: 0}[field.part]
 
 
@@ -79,7 +82,7 @@ def scale_moves(field: Field) -> list[tuple[Action, int]]:
 
     Each comes with the cheap steps that the sd tries under a summary of the counts.
     """
-    if field.smoothing:  # The other moves need one structure matrix, and this one changes.
+    if field.blend:  # The other moves need one structure matrix, and this one changes.
         return [(Action.DRAW_PRECISION, 0), (Action.RESCALE, 0)]
     few = field.structure.size <= FEW_SITES
     plain = Action.RESCALE_IF_CAUTIOUS if few else Action.RESCALE
@@ -113,8 +116,8 @@ def _set_spread(
 def _share_density(model: LatentModel, field: Field, prior: Prior) -> np.ndarray:
     """Of the log of the partner's precision over the field's own."""
     density = hyperpriors.of_logit_share(prior, GRID, model.panel.graph)
-    if field.smoothing:
-        density += hyperpriors.leroux_log_determinant(model.panel.graph)(GRID) / 2
+    if field.blend:
+        density += hyperpriors.share_log_determinant(field.blend, field.blend.axes[0], GRID) / 2
     return density[::-1] if field.part == "rough" else density
 
 
