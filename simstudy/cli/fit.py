@@ -188,6 +188,13 @@ _READING_OPTIONS = (
         type=click.IntRange(min=1),
         help="Link each point to its K nearest.",
     ),
+    click.option("--weighted", is_flag=True, help="Use the neighbour file's weights in CARs."),
+    click.option(
+        "--neighbour-order",
+        metavar="K",
+        type=click.IntRange(min=1),
+        help="Areas up to K links apart are neighbours.",
+    ),
     click.option("--geometry", metavar="FILE", help="Shapes to draw, beside a file of neighbours."),
     click.option(
         "--only-areas-with-data", is_flag=True, help="Drop mapped areas that have no row."

@@ -25,6 +25,8 @@ OMITTED: dict[str, dict[str, object]] = {
         "spatial": ["2CAR"],
         "kappa": [0.9],
         "correlation": [0],
+        "mover_coefficients": {},
+        "initial_coefficients": {},
     },
     "EventSpec": {
         "covariates": {},
@@ -36,7 +38,11 @@ OMITTED: dict[str, dict[str, object]] = {
     "MoverStayer": {
         "spatial": "2CAR",
         "covariates": (),
+        "mover_covariates": (),
+        "initial_covariates": (),
         "no_stayers": 0.5,
+        "mover_prior": (1, 1),
+        "standardised_sd": 2.5,
         "coefficient_sd": 1000**0.5,
         "wishart_df": 2,
         "wishart_scale": 1,

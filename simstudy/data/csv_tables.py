@@ -41,7 +41,8 @@ def csv_tables(
 
 def neighbour_table(graph: Graph) -> pd.DataFrame:
     """The graph as an edge list, with each pair once."""
-    return pd.DataFrame(np.array(graph.ids, dtype=object)[graph.edges], columns=["from", "to"])
+    pairs = pd.DataFrame(np.array(graph.ids, dtype=object)[graph.edges], columns=["from", "to"])
+    return pairs if graph.weights is None else pairs.assign(weight=graph.weights)
 
 
 def crosswalk_table(merged: Mapping[str, str]) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The neighbour graph of a map, with its areas in one fixed order."""
 
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -37,15 +38,45 @@ class Graph:
         )
 
     @classmethod
-    def from_positions(cls, ids: Iterable[str], pairs: np.ndarray) -> "Graph":
-        """From pairs of positions in the distinct `ids`. Repeats and self-links are dropped."""
+    def from_positions(
+        cls, ids: Iterable[str], pairs: np.ndarray, weights: np.ndarray | None = None
+    ) -> "Graph":
+        """From pairs of positions in the distinct `ids`. Self-links are dropped.
+
+        Repeats are one link, with the sum of their weights.
+        """
         labels = list(ids)
         order = sorted(range(len(labels)), key=lambda k: natural_order(labels[k]))
         ends = np.sort(np.argsort(order)[pairs.astype(np.int64).reshape(-1, 2)], axis=1)
-        ends = ends[ends[:, 0] != ends[:, 1]]
-        codes = np.unique(ends[:, 0] * len(labels) + ends[:, 1])
+        between = ends[:, 0] != ends[:, 1]
+        listed = (ends[:, 0] * len(labels) + ends[:, 1])[between]
+        codes = np.unique(listed)
+        if weights is not None:
+            weights = np.bincount(codes.searchsorted(listed), weights[between])
         edges = np.column_stack(np.divmod(codes, max(len(labels), 1)))
-        return cls(tuple(labels[k] for k in order), edges)
+        return cls(tuple(labels[k] for k in order), edges, weights)
+
+    def with_relative_weights(self) -> "Graph":
+        """With a mean weight of 1, so that a CAR's priors do not depend on the weights' unit."""
+        if self.weights is None:
+            return self
+        if len(np.unique(self.weights)) < 2:
+            return Graph(self.ids, self.edges)
+        mean = math.fsum(self.weights / len(self.weights))
+        return Graph(self.ids, self.edges, self.weights / mean)
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        """Its parts of a fingerprint."""
+        return (self.ids, self.edges) + (() if self.weights is None else (self.weights,))
+
+    def is_same(self, other: "Graph") -> bool:
+        """But for the rounding of weights that were written to a file."""
+        return (
+            self.ids == other.ids
+            and np.array_equal(self.edges, other.edges)
+            and np.allclose(self.link_weights, other.link_weights, rtol=1e-6, atol=0)
+        )
 
     @property
     def size(self) -> int:

@@ -61,4 +61,4 @@ def edge_list(study: BaseStudy) -> pd.DataFrame:
         pieces.append(neighbour_table(area_map.graph))
         if name is not None:
             pieces[-1].insert(0, MAP, name)
-    return pd.concat(pieces)
+    return pd.concat(pieces).fillna({"weight": 1})

@@ -178,7 +178,7 @@ def describe_graph(graph: Graph) -> dict[str, str]:
     """A map's lines in what `check` prints."""
     return {
         "areas": f"{graph.size:,}",
-        "neighbour pairs": f"{len(graph.edges):,}",
+        "neighbour pairs": f"{len(graph.edges):,}" + ", weighted" * (graph.weights is not None),
         "components": f"{graph.components.max() + 1:,}",
         "islands": listing(graph.islands) or "none",
     }

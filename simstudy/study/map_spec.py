@@ -10,6 +10,7 @@ from simstudy.core.errors import InputError
 from simstudy.core.spec import Positive, Spec, fault
 from simstudy.data.maps.gis import side_files
 from simstudy.data.maps.map import Contiguity, Coordinates, Map, MapOptions
+from simstudy.data.maps.orders import MAX_ORDER
 from simstudy.data.maps.reading import Lattice, read_map
 from simstudy.study.document import Document
 
@@ -55,12 +56,16 @@ class MapSpec(Spec):
     """Areas that an edge list rightly never names."""
     coordinates: Coordinates | None = None
     """What SaTScan's coordinates file holds: `latlong` or `cartesian`."""
+    weighted: bool = False
+    """Use a neighbour file's weights, divided by their mean, in every CAR."""
+    neighbour_order: int = Field(default=1, ge=1, le=MAX_ORDER)
+    """Areas up to this many links apart are neighbours."""
 
     @model_validator(mode="after")
     def _require_one_source(self) -> Self:
         if (self.file is None) == (self.lattice is None):
             raise fault("needs exactly one of 'file' and 'lattice'")
-        for key in ("id", "layer", "snap", "distance", "nearest", "geometry"):
+        for key in ("id", "layer", "snap", "distance", "nearest", "geometry", "weighted"):
             if self.lattice and getattr(self, key):
                 raise fault("does not apply to a lattice, whose areas are numbered from 1", key)
         return self
@@ -70,6 +75,12 @@ class MapSpec(Spec):
         rules = [key for key in ("distance", "nearest", "contiguity", "snap") if getattr(self, key)]
         if len(rules) > 1 and (self.distance or self.nearest):
             raise fault(f"cannot be combined with '{rules[0]}'", rules[1])
+        if self.weighted and self.neighbour_order > 1:
+            raise fault(
+                "cannot be combined with 'weighted', since the further pairs have no weights. "
+                "List them in the file.",
+                "neighbour_order",
+            )
         return self
 
     @field_validator("columns")
@@ -107,6 +118,8 @@ def load_map(spec: MapSpec, folder: Path, data_areas: Sequence[str]) -> Map:
         numbered_from=spec.numbered_from,
         islands=spec.islands,
         coordinates=spec.coordinates,
+        weighted=spec.weighted,
+        neighbour_order=spec.neighbour_order,
     )
     if spec.lattice:
         return read_map(Lattice(spec.lattice.rows, spec.lattice.columns), options)

@@ -114,8 +114,7 @@ def same_model(study: Study, cell: Cell, model: str, entry: AnyEntry) -> bool:
 
 
 def same_map(study: Study, cell: Cell, panel: Panel) -> bool:
-    theirs, ours = study.map_of(cell).graph, panel.graph
-    return theirs.ids == ours.ids and np.array_equal(theirs.edges, ours.edges)
+    return study.map_of(cell).graph.is_same(panel.graph)
 
 
 def differences(
@@ -169,4 +168,8 @@ def shortfalls(statuses: np.ndarray) -> list[str]:
 
 
 def _extent(panel: Panel) -> str:
-    return f"{panel.graph.size:,} areas and {len(panel.graph.edges):,} pairs of neighbours"
+    graph = panel.graph
+    extent = f"{graph.size:,} areas and {len(graph.edges):,} pairs of neighbours"
+    if graph.weights is None:
+        return extent
+    return f"{extent} with weights from {graph.weights.min():.3g} to {graph.weights.max():.3g}"

@@ -103,7 +103,9 @@ class ReplayFolder:
         if not entries or not (counts.observed > 0).any():
             return None
         spec = CountFitSpec(
-            map=MapSpec(file=str(self.path / "edges.csv")),
+            map=MapSpec(
+                file=str(self.path / "edges.csv"), weighted=counts.panel.graph.weights is not None
+            ),
             sampler=study.spec.sampler,
             inla=study.spec.inla,
             summary=Summary(threshold=study.spec.threshold, relative_to=study.spec.relative_to),

@@ -114,7 +114,7 @@ class TruthGenerator:
         covariates = {**baseline.covariates, **self.surface.covariates}
         self.baseline = replace(baseline, covariates=covariates)
         self._factors = {*factors_with(bears_on="data"), *self.traits.factors} - {SCENARIO}
-        geography = graph.ids, graph.edges, baseline.expected.sum(axis=1)
+        geography = *graph.identity, baseline.expected.sum(axis=1)
         self._totals_digest = fingerprint(RECIPE, seed, *geography, self.surface.identity)
         if self.counts.total:
             self._totals_digest = fingerprint(self._totals_digest, self.counts.total)

@@ -12,6 +12,7 @@ from simstudy.counts.data.suppression import as_published
 from simstudy.counts.methods.method import CLUSTER, PER_AREA
 from simstudy.counts.simulate.generator import Simulated
 from simstudy.counts.study.study import Study
+from simstudy.data.csv_tables import neighbour_table
 from simstudy.runner.fits import Fits
 from simstudy.runner.plan import Batch, Series
 from simstudy.runner.store import Store
@@ -85,11 +86,10 @@ def _compare(fit: Fits, stored: Fits, column: str) -> tuple[str, float]:
 def replay_tables(data: Simulated, refits: list[Refit]) -> dict[str, pd.DataFrame]:
     """`counts` and `edges` are as `simstudy fit` reads them."""
     graph = data.counts.panel.graph
-    pairs = np.array(graph.ids, dtype=object)[graph.edges]
     return {
         "counts": _counts(data),
         "truth": pd.DataFrame({"area": graph.ids, **data.truth_columns}),
-        "edges": pd.DataFrame(pairs, columns=["from", "to"]),
+        "edges": neighbour_table(graph),
         "scores": pd.concat(_scores(one, graph.ids) for one in refits),
         "fits": pd.DataFrame(map(_outcome, refits)),
     }

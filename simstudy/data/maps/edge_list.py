@@ -12,7 +12,7 @@ from simstudy.data.ids import match_ids, match_spellings
 from simstudy.data.maps.map import MapOptions
 from simstudy.data.maps.matrix import delimited_rows
 from simstudy.data.maps.numbering import Neighbours, one_way_codes
-from simstudy.data.maps.weights import means_nothing, note_weights, weight_of
+from simstudy.data.maps.weights import means_nothing, note_dropped, weight_of
 from simstudy.data.table import Table, read_table
 
 END_NAMES = [
@@ -49,12 +49,12 @@ def read_edge_list(path: Path, options: MapOptions, named: tuple[str, ...] = ())
 
 def read_bare_pairs(path: Path, options: MapOptions) -> Neighbours:
     """Two ids a line and perhaps a weight, without a header."""
-    rows = []
+    rows, unstated = [], "" if options.weighted else "1"
     for line, cells in delimited_rows(path):
         cells = cells[:-1] if cells[-1] == "{}" else cells  # NetworkX's empty attributes.
         if len(cells) > 3:
             raise InputError(f"{path}, line {line}: needs two ids, and at most a weight besides")
-        rows.append(cells + ["", "1"][len(cells) - 1 :])
+        rows.append(cells + ["", unstated][len(cells) - 1 :])
     starts, ends, weights = zip(*rows, strict=True)
     notice(f"{path}: has no header, so each line is read as a pair of neighbours")
     return pairs_of(path, starts, ends, options, weights)
@@ -96,37 +96,43 @@ def pairs_of(
         others = listing(np.array(list(position))[doubted])
         lost = f". These have other neighbours, so may have lost one: {others}" if others else ""
         notice(f"{path}: taken to mean no neighbour: {shown}{lost}")
+    values = None
     if any(weights):
         between = linked & (pairs[:, 0] != pairs[:, 1])
-        linked &= _have_weight(path, weights, between, int(real.sum()), starts, ends)
+        size = int(real.sum())
+        is_complete = len(np.unique(pairs[between] @ [len(position), 1])) >= size * (size - 1)
+        values = _weights(path, weights, between, is_complete, starts, ends)
+        linked &= values > 0
+        values = values[linked]
     renumbered = (real.cumsum() - 1)[pairs[linked]]
-    return Neighbours(path, list(compress(position, real)), renumbered, pairs_only=True)
+    labels = list(compress(position, real))
+    return Neighbours(path, labels, renumbered, pairs_only=True, weights=values)
 
 
-def _have_weight(
+def _weights(
     path: Path,
     weights: Sequence[str],
     between: np.ndarray,
-    size: int,
+    is_complete: bool,
     starts: Sequence[str],
     ends: Sequence[str],
 ) -> np.ndarray:
-    """`between` marks the rows that join two of the `size` areas."""
+    """`between` marks the rows that join two areas."""
     value = {text: weight_of(text) for text in set(weights)}
     if wrong := sorted(f"'{text}'" for text in value if value[text] is None):
         raise InputError(f"{path}: weights must be numbers, 0 or more, not {listing(wrong, 3)}")
-    weighty = np.array([bool(value[text]) for text in weights])
-    dropped = np.flatnonzero(between & ~weighty).tolist()
+    values = np.array([value[text] for text in weights], float)
+    dropped = np.flatnonzero(between & (values == 0)).tolist()
     absent = set(filter(means_nothing, value))
     # Only in a table of every pair is a missing weight sure to mean no link.
-    if between.sum() < size * (size - 1) and (
+    if not is_complete and (
         unsure := [f"{starts[k]} -> {ends[k]}" for k in dropped if weights[k] in absent]
     ):
         raise InputError(
             f"{path}: the weight is missing for {listing(unsure)}. Write 1 for a link, 0 for none."
         )
-    note_weights(path, filter(None, value.values()), len(dropped))
-    return weighty
+    note_dropped(path, len(dropped))
+    return values
 
 
 def _zero_is_a_mark(position: dict[str, int], pairs: np.ndarray, options: MapOptions) -> bool:

@@ -44,6 +44,8 @@ class MapOptions:
     columns: Mapping[str, str] = field(default_factory=dict)
     """An edge list's own names for `from`, `to` and `weight`."""
     coordinates: Coordinates | None = None
+    weighted: bool = False
+    neighbour_order: int = 1
 
 
 @dataclass(frozen=True, eq=False)

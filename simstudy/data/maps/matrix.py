@@ -14,7 +14,7 @@ from simstudy.core.errors import InputError, listing
 from simstudy.data.ids import match_ids, whole_number
 from simstudy.data.maps.map import MapOptions, check_area_count, check_pair_count
 from simstudy.data.maps.numbering import Neighbours
-from simstudy.data.maps.weights import note_weights, weight_of
+from simstudy.data.maps.weights import weight_of
 
 
 def stream_lines(path: Path) -> Iterator[str]:
@@ -39,7 +39,7 @@ def read_matrix(path: Path, options: MapOptions) -> Neighbours:
     rows = delimited_rows(path)
     top = next(rows)
     header = top[1] if _is_header(top[1]) else []
-    weights: set[float] = set()
+    values: list[np.ndarray] = []
     labels: list[str] = []
     links: list[np.ndarray] = []
     width = count = 0
@@ -49,7 +49,7 @@ def read_matrix(path: Path, options: MapOptions) -> Neighbours:
         if len(cells) != width:
             raise InputError(f"{path}, line {line}: has {len(cells):,} cells, not {width:,}")
         labels.append(cells[0])
-        links.append(_links(f"{path}, line {line}", cells[1:], weights))
+        links.append(_links(f"{path}, line {line}", cells[1:], values))
         count += len(links[-1])
         check_pair_count(count // 2, path)
     size = len(labels)
@@ -58,7 +58,7 @@ def read_matrix(path: Path, options: MapOptions) -> Neighbours:
     pairs = np.column_stack([np.repeat(range(size), list(map(len, links))), np.concatenate(links)])
     header = header[-size:]
     if width == size:  # The first column held no labels after all.
-        ones = _links(f"{path}, first column", labels, weights)
+        ones = _links(f"{path}, first column", labels, values)
         pairs = np.vstack([pairs + np.array([0, 1]), np.column_stack([ones, np.zeros_like(ones)])])
         labels = header
     if _numbering(labels) is not None and _numbering(header) is None:
@@ -66,17 +66,18 @@ def read_matrix(path: Path, options: MapOptions) -> Neighbours:
     if repeated := [area for area, times in Counter(labels).items() if times > 1]:
         raise InputError(f"{path}: more than one row is labelled {listing(repeated)}")
     pairs[:, 1] = _rows_of_columns(path, header, labels, size)[pairs[:, 1]]
-    if weights - {1} and size > 3 and len(pairs) >= size * (size - 1):
+    weights = np.concatenate(values)
+    is_full = size > 3 and len(pairs) >= size * (size - 1)
+    if is_full and (weights != 1).any() and not options.weighted:
         raise InputError(
             f"{path}: has a value for every pair, as a matrix of distances does. "
             "Pairs that are not neighbours must be 0."
         )
-    note_weights(path, weights)
     if (first := _numbering(labels)) is not None and (
         not labels or set(labels) != set(options.areas)
     ):
-        return Neighbours.numbered(path, size, first, pairs)
-    return Neighbours(path, labels, pairs, size)
+        return Neighbours.numbered(path, size, first, pairs, weights)
+    return Neighbours(path, labels, pairs, size, weights=weights)
 
 
 def _rows_of_columns(path: Path, header: list[str], labels: list[str], size: int) -> np.ndarray:
@@ -111,14 +112,14 @@ def _is_header(cells: list[str]) -> bool:
     )
 
 
-def _links(place: str, cells: list[str], seen: set[float]) -> np.ndarray:
-    """The cells that are not 0. Weights are added to `seen` until one is neither 0 nor 1."""
+def _links(place: str, cells: list[str], values: list[np.ndarray]) -> np.ndarray:
+    """The cells that are not 0. Their weights are appended to `values`."""
     weights = {cell: weight_of(cell) for cell in set(cells)}
     if others := sorted(f"'{cell}'" for cell in weights if weights[cell] is None):
         raise InputError(f"{place}: a matrix holds weights of 0 or more, not {listing(others, 3)}")
-    if seen <= {1}:
-        seen.update(filter(None, weights.values()))
-    return np.array([k for k, cell in enumerate(cells) if weights[cell]], dtype=np.int64)
+    linked = [k for k, cell in enumerate(cells) if weights[cell]]
+    values.append(np.array([weights[cells[k]] for k in linked], float))
+    return np.array(linked, dtype=np.int64)
 
 
 def delimited_rows(path: Path, delimiter: str | None = None) -> Iterator[tuple[int, list[str]]]:

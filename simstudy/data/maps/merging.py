@@ -13,7 +13,10 @@ from simstudy.data.maps.map import Map
 
 
 def merged_map(found: Map, crosswalk: Crosswalk) -> Map:
-    """A merged area has all its parts' neighbours. The crosswalk spells ids as the map does."""
+    """A merged area has all its parts' neighbours, with their weights summed.
+
+    The crosswalk spells ids as the map does.
+    """
     merged = {old: crosswalk.new(new) for old, new in found.merged.items()} | dict(crosswalk.to)
     old_ids = found.graph.ids
     if not crosswalk.names and crosswalk.to.keys().isdisjoint(old_ids):
@@ -23,7 +26,8 @@ def merged_map(found: Map, crosswalk: Crosswalk) -> Map:
         parts[crosswalk.new(area)].append(k)
     position = {area: k for k, area in enumerate(parts)}
     moved = np.array([position[crosswalk.new(area)] for area in old_ids])
-    graph = Graph.from_positions(parts, moved[found.graph.edges])
+    graph = Graph.from_positions(parts, moved[found.graph.edges], found.graph.weights)
+    graph = graph.with_relative_weights()
     names = None
     if found.names or crosswalk.names:
         names = tuple(

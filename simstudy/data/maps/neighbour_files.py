@@ -14,7 +14,7 @@ from simstudy.data.ids import match_ids
 from simstudy.data.maps.edge_list import pairs_of
 from simstudy.data.maps.map import MapOptions, check_area_count
 from simstudy.data.maps.numbering import Neighbours, one_way_codes
-from simstudy.data.maps.weights import means_nothing, note_weights, weight_of
+from simstudy.data.maps.weights import ASK, means_nothing, note_dropped, weight_of
 from simstudy.data.text import read_text
 
 Word = tuple[int, str]
@@ -38,7 +38,7 @@ def read_gwt(path: Path, options: MapOptions) -> Neighbours:
         starts.append(row[0])
         ends.append(row[1])
         values.append(row[2])
-    weights = values if _are_weights(path, starts, ends, values) else []
+    weights = values if options.weighted or _are_weights(path, starts, ends, values) else []
     return replace(pairs_of(path, starts, ends, options, weights), size=size)
 
 
@@ -55,6 +55,7 @@ def _are_weights(path: Path, starts: list[str], ends: list[str], values: list[st
         return True
     if any(a != b and not number[text] for a, b, text in zip(starts, ends, values, strict=True)):
         notice(f"{path}: its values are taken as distances, so pairs with 0 are links too")
+    notice(f"{path}: its values are not used. If they are weights, and not distances, give {ASK}")
     return False
 
 
@@ -100,10 +101,14 @@ def read_winbugs(path: Path, options: MapOptions) -> Neighbours:
     pairs = readings[first]
     written = _words(text, "weights")
     weights = [weight_of(word.removesuffix("L")) for word in written[0]] if written else []
-    if len(weights) == len(pairs) and None not in weights:
-        note_weights(path, filter(None, weights), weights.count(0))
-        pairs = pairs[np.array(weights, dtype=bool)]
-    return Neighbours.numbered(path, size, first, pairs)
+    is_usable = len(weights) == len(pairs) and None not in weights
+    if options.weighted and written and (not is_usable or any(map(means_nothing, written[0]))):
+        raise InputError(f"{path}: 'weights' needs a number, 0 or more, for each entry of 'adj'")
+    if not is_usable:
+        return Neighbours.numbered(path, size, first, pairs)
+    note_dropped(path, weights.count(0))
+    values = np.array(weights, float)
+    return Neighbours.numbered(path, size, first, pairs[values > 0], values[values > 0])
 
 
 def _lines(text: str) -> Iterator[tuple[int, list[str]]]:

@@ -13,6 +13,7 @@ from simstudy.core.errors import InputError, listing, notice
 from simstudy.data.graph import Graph, natural_order
 from simstudy.data.ids import match_ids, match_spellings, whole_number
 from simstudy.data.maps.map import Map, MapOptions, check_area_count, check_pair_count
+from simstudy.data.maps.weights import note_unused, weighted_graph
 
 KEY = "the map's key 'numbered_from'"
 
@@ -31,10 +32,15 @@ class Neighbours:
     """Whether the format leaves islands out."""
     positional: bool = False
     """Whether the format has no ids, so that the labels can only be numbers."""
+    weights: np.ndarray | None = None
+    """Each pair's, above 0, if the file has them."""
 
     @classmethod
-    def numbered(cls, path: Path, size: int, first: int, pairs: np.ndarray) -> "Neighbours":
-        return cls(path, [str(first + k) for k in range(size)], pairs, size, positional=True)
+    def numbered(
+        cls, path: Path, size: int, first: int, pairs: np.ndarray, weights: np.ndarray | None = None
+    ) -> "Neighbours":
+        labels = [str(first + k) for k in range(size)]
+        return cls(path, labels, pairs, size, positional=True, weights=weights)
 
     @cached_property
     def numbers(self) -> list[int]:
@@ -223,7 +229,11 @@ def map_of_neighbours(file: Neighbours, reading: Reading, options: MapOptions) -
     unlisted: list[str] = []
     if file.pairs_only:
         ids, pairs, unlisted = _with_the_datas_areas(file, ids, options.areas)
-    graph = Graph.from_positions(ids, pairs)
+    if options.weighted:
+        graph = weighted_graph(path, ids, pairs, file.weights)
+    else:
+        note_unused(path, file.weights)
+        graph = Graph.from_positions(ids, pairs)
     check_pair_count(len(graph.edges), path)
     if file.size is None:
         # One direction is enough here, but a few such pairs among two-way ones may be slips.

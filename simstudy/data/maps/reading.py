@@ -16,6 +16,8 @@ from simstudy.data.maps.formats import read_features, read_file
 from simstudy.data.maps.linking import graph_of_shapes
 from simstudy.data.maps.map import Map, MapOptions, check_area_count
 from simstudy.data.maps.numbering import Neighbours, map_of_neighbours, read_labels
+from simstudy.data.maps.orders import within_steps
+from simstudy.data.maps.weights import no_weights, with_checked_weights
 
 
 def add_links(found: Map, links: Sequence[tuple[str, str]], source: str) -> Map:
@@ -26,7 +28,11 @@ def add_links(found: Map, links: Sequence[tuple[str, str]], source: str) -> Map:
     if loops := [a for a, b in links if matches[a] == matches[b]]:
         raise InputError(f"{source}: 'links' joins an area to itself: {listing(loops)}")
     added = np.array([[graph.position[matches[area]] for area in link] for link in links])
-    return replace(found, graph=Graph.from_positions(graph.ids, np.vstack([graph.edges, added])))
+    linked = Graph.from_positions(graph.ids, np.vstack([graph.edges, added]))
+    if graph.weights is not None and len(graph.weights):
+        own = graph.weighted_adjacency[*linked.edges.T]
+        linked = replace(linked, weights=np.where(own > 0, own, graph.weights.mean()))
+    return replace(found, graph=linked)
 
 
 def keep_areas(found: Map, areas: Sequence[str], source: str) -> Map:
@@ -40,10 +46,12 @@ def keep_areas(found: Map, areas: Sequence[str], source: str) -> Map:
     notice(f"{source}: areas without data are left out: {listing(dropped)}")
     kept = np.array([area in wanted for area in graph.ids])
     rows = np.flatnonzero(kept)
-    edges = np.searchsorted(rows, graph.edges[kept[graph.edges].all(axis=1)])
+    inside = kept[graph.edges].all(axis=1)
+    edges = np.searchsorted(rows, graph.edges[inside])
+    weights = None if graph.weights is None else graph.weights[inside]
     return replace(
         found,
-        graph=Graph(tuple(graph.ids[k] for k in rows), edges),
+        graph=Graph(tuple(graph.ids[k] for k in rows), edges, weights),
         geometry=None if found.geometry is None else found.geometry[rows],
         lattice_shape=None,
         names=tuple(found.names[k] for k in rows) if found.names else None,
@@ -105,6 +113,10 @@ def read_map(source: Path | Lattice, options: MapOptions | None = None) -> Map:
         found = replace(found, unlisted=tuple(a for a in found.unlisted if a not in known))
     if options.only_areas_with_data:
         found = keep_areas(found, options.areas, name)
+    if options.weighted:
+        found = replace(found, graph=with_checked_weights(name, found.graph))
+    if options.neighbour_order > 1:
+        found = replace(found, graph=within_steps(found.graph, options.neighbour_order, name))
     if options.geometry and drawn:
         found = attach_geometry(found, drawn, options.geometry)
     if found.lattice_shape is None:
@@ -121,6 +133,8 @@ def _read_files(path: Path, options: MapOptions) -> tuple[Map, AreaShapes | None
         if drawn := _shapes_beside(named, options):
             reading = checked_by_shapes(content, reading, drawn, options)
         return map_of_neighbours(content, reading, options), drawn
+    if options.weighted:
+        raise no_weights(path)
     areas = areas_of(content, options)
     graph = graph_of_shapes(path, areas, options)
     found = Map(graph, areas.shapes, names=areas.names, geographic=areas.geographic, crs=areas.crs)

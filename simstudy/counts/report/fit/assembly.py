@@ -56,7 +56,7 @@ def methods(fit: FitResults) -> list[Block]:
     spec = fit.spec
     data = (
         f"The map had {len(fit.ids):,} areas and {len(fit.tables['neighbours']):,} pairs of "
-        "neighbours."
+        f"neighbours{', weighted in CAR terms' * ('weight' in fit.tables['neighbours'])}."
     )
     if spec.periods:
         data += f" Only the rows whose period is {describe_span(fit.periods)} were used."
