@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from simstudy.core.errors import InputError
+from simstudy.core.errors import InputError, notice
 from simstudy.counts.data.panel import Counts, Panel
 from simstudy.counts.methods.inla.joint import group_draws, joint_draws
 from simstudy.counts.methods.inla.laplace import Conditional
@@ -86,7 +86,14 @@ def fit_posterior(
         solution = engine.solve(data.observed, data.hidden)
     except InputError as error:
         raise InputError(f"{model.name} cannot be fitted: {error}.") from None
-    marginals, kind, areas = solution.marginals, summary.interval, solution.areas()
+    for warning in solution.warnings:
+        notice(f"Under {model.name}, {warning}.")
+    marginals, kind, risks = solution.marginals, summary.interval, engine.risks
+
+    def sds(name: str, scale: np.ndarray) -> np.ndarray:
+        return scale * marginals[name].sd_of(risks.inverse_link).reshape(scale.shape)
+
+    areas = solution.areas() | {"sd": sds("areas", risks.area_scale)}
     shape, repeats = counts.observed.shape, counts.observed.size // data.observed.size
     by_period = over_periods(
         full, counts, solution.predictors_of(counts), solution.likelihood_parameter, kind, None
@@ -96,13 +103,16 @@ def fit_posterior(
         if "observation excess" in marginals
         else areas["exceedance"].repeat(repeats)
     )
+    observations = by_period.observations | {"exceedance": exceedance.reshape(shape)}
+    observations["sd"] = sds("observations", risks.observation_scale).repeat(repeats, axis=1)
     parameters, overall = solution.parameters(), None
     if full.varies_in_time:
-        draws = engine.risks.inverse_link(marginals["overall"].draws())
-        overall = summarise(engine.risks.period_scale[:, None] * draws, kind)
+        draws = risks.inverse_link(marginals["overall"].draws())
+        overall = summarise(risks.period_scale[:, None] * draws, kind)
+        overall["sd"] = sds("overall", risks.period_scale)
     return Posterior(
         areas=_unsampled(areas) | by_period.areas,
-        observations=by_period.observations | {"exceedance": exceedance.reshape(shape)},
+        observations=observations,
         overall=overall,
         criteria=by_period.criteria,
         slopes=_slopes(solution, "slopes"),
@@ -130,7 +140,8 @@ def _slopes(solution: Solution, name: str) -> Columns | None:
         return None
     kind, rows = solution.engine.summary.interval, chunks(len(slopes.mean))
     return stacked([summarise(slopes.draws(some), kind) for some in rows]) | {
-        "exceedance": slopes.above(0)
+        "sd": slopes.sd,
+        "exceedance": slopes.above(0),
     }
 
 

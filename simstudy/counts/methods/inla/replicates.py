@@ -138,6 +138,8 @@ class RiskQuantities:
 
 
 Measured = dict[str, Moments]
+WIDE = 0.7
+"""A predictor's posterior sd, past which the risks' sds tend to be more than 5% too small."""
 
 
 class Engine:
@@ -200,6 +202,16 @@ class Solution:
         draws = engine.hyperparameters.of_likelihood(points)
         self.likelihood_parameter = draws, None if draws is None else np.exp(np.log(draws).mean())
         """The likelihood's own parameter in each draw, and the value to plug in."""
+
+    @property
+    def warnings(self) -> list[str]:
+        """In the same words for every fit, so that a study can count them."""
+        if not (self.marginals["observations"].sd[self.likelihood.seen] > WIDE).any():
+            return []
+        return [
+            "the counts say so little of some risks that inla's sds and upper limits can be too "
+            "low. Check them with the engine mcmc"
+        ]
 
     def area_risks(self, areas: slice) -> np.ndarray:
         risks = self.engine.risks
@@ -283,4 +295,5 @@ def _result(solution: Solution) -> Result:
         return Result(Status.FAILED, message="the risks overflowed: the posterior may be improper")
     parameters = parameter_summaries(solution.parameters(), solution.engine.summary.interval)
     status = Status.UNCONVERGED if solution.integral.nonconvergence else Status.CONVERGED
-    return Result(status, per_area, {"dic": mean + p_d, "p_d": p_d} | parameters)
+    diagnostics = {"dic": mean + p_d, "p_d": p_d} | parameters
+    return Result(status, per_area, diagnostics, warnings=solution.warnings)
