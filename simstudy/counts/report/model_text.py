@@ -146,7 +146,11 @@ def _describe_levels(term: Term) -> str:
     return f"The walk over {term.over} steps through {bins} of equal width."
 
 
-MARGINALS = {"simplified-laplace": "simplified Laplace", "gaussian": "Gaussian"}
+MARGINALS = {
+    "simplified-laplace": "simplified Laplace",
+    "gaussian": "Gaussian",
+    "expectation-propagation": "expectation propagation (Minka 2001)",
+}
 
 
 def approximation(settings: InlaSettings) -> str:

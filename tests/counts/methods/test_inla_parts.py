@@ -113,6 +113,7 @@ def test_the_grid_and_the_composite_design_integrate_a_gaussian(axes):
         system=SimpleNamespace(model=lay_out(model_of("BYM"), simulated().panel)),
         at=lambda x, *_, **__: SimpleNamespace(log_evidence=density.logpdf(x), latent=None),
     )
+    laplace.refined = laplace.at
     integral = integrate(laplace, lambda mode: None)
     whiten = np.linalg.inv(np.linalg.cholesky(covariance))
     # The grid loses its far tails, and the draws are a finite lattice.

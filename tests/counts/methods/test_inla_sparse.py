@@ -6,8 +6,10 @@ from scipy import stats
 
 from simstudy.counts.data.panel import Counts
 from simstudy.counts.methods.inla.marginals import Marginals, Moments
-from tests.counts.methods.inla_cases import approximated, model_of, simulated
-from tests.counts.methods.test_inla import kentucky_errors, method
+from tests.counts.methods.inla_cases import approximated, errors, model_of, sampled, simulated
+from tests.counts.methods.test_inla import COMPARISONS, kentucky_errors, method
+
+REFINED = "expectation-propagation"
 
 
 def uneven(expected, sd, areas=60):
@@ -36,3 +38,21 @@ def test_studies_and_fits_warn_of_wide_risks_alone(caplog, expected, sd, warns):
     [result] = method("LN2").fit([counts], [0])
     approximated(model_of("LN2"), counts)
     assert len(result.warnings) == caplog.text.count("Under LN2, the counts say") == warns
+
+
+def test_propagation_mends_what_laplace_s_method_misses():
+    model, counts = model_of("LN2"), uneven(0.7, 1.0)
+    theirs = sampled(model, counts, 20_000)
+    plain, refined = (approximated(model, counts, kind) for kind in ("simplified-laplace", REFINED))
+    before, after = (errors(one.areas, theirs.areas) for one in (plain, refined))
+    assert all(after[name] < before[name] for name in ("mean", "sd", "exceedance"))
+    assert after["exceedance"] < 0.01
+    assert errors(refined.parameters, theirs.parameters)["mean"] < 0.05
+
+
+@pytest.mark.parametrize("case", ["binomial", "negative-binomial", "gaps", "pinned", "huge"])
+def test_propagation_changes_little_where_counts_are_many(case):
+    entry, counts, summary = COMPARISONS[case]
+    plain = approximated(model_of(entry), counts, **summary)
+    refined = approximated(model_of(entry), counts, REFINED, **summary)
+    assert max(errors(refined.observations, plain.observations).values()) < 0.1

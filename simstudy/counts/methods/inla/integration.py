@@ -45,7 +45,10 @@ def integrate(laplace: Laplace, measure: Callable[[Mode], T]) -> Integral[T]:
     hyper = laplace.hyperparameters
     if not hyper.axes:
         return Integral(
-            np.empty((1, 0)), np.ones(1), [measure(laplace.at(hyper.start))], np.empty((DRAWS, 0))
+            np.empty((1, 0)),
+            np.ones(1),
+            [measure(laplace.refined(hyper.start))],
+            np.empty((DRAWS, 0)),
         )
 
     def height(point: np.ndarray) -> float:
@@ -98,7 +101,7 @@ def _grid(
         point = centre + np.dot(node, steps)
         if node in evidence or (prior := float(log_prior(point))) == -np.inf:
             continue
-        mode = laplace.at(point, start=start)
+        mode = laplace.refined(point, start)
         evidence[node] = mode.log_evidence
         top = max(top, mode.log_evidence + prior)
         if mode.log_evidence + prior > top - DROP:
@@ -155,7 +158,7 @@ def _composite(
     volumes = stretch.prod(axis=1) * np.where(design.any(axis=1), outer, 1)
     points, evidence, values = place(design), [], []
     for point in points:
-        mode = laplace.at(point)
+        mode = laplace.refined(point)
         evidence.append(mode.log_evidence)
         values.append(measure(mode))
     weights = softmax(evidence + hyper.log_prior(points) + np.log(volumes))

@@ -125,6 +125,8 @@ class Mode(NamedTuple):
     """The log likelihood's third derivative in each observation."""
     log_evidence: float
     """Laplace's approximation to the counts' log probability, up to a constant."""
+    is_mean: bool = False
+    """Whether a refinement has moved it to the mean, which then needs no correction."""
 
 
 class Laplace:
@@ -196,6 +198,10 @@ class Laplace:
         evidence = fit + normaliser - (penalty + system.log_determinant) / 2
         return Mode(latent, predictor, derivatives[2], float(evidence))
 
+    def refined(self, point: np.ndarray, start: np.ndarray | None = None) -> Mode:
+        """For a point of the integral, which is worth more work than one of the search for it."""
+        return self.at(point, start=start)
+
 
 def _uphill(
     height: Callable[[np.ndarray], float],
@@ -234,7 +240,7 @@ class Conditional:
         self.observations = self.within_areas(system.block_design)
         """[area, period]"""
         pull = system.transposed @ (self._third * self.observations.variance).ravel()
-        self._shift = system.covariance_with(pull / 2)
+        self._shift = np.zeros_like(pull) if mode.is_mean else system.covariance_with(pull / 2)
         self._latent = mode.latent + self._shift
         self.predictor = (mode.predictor + system.design @ self._shift).reshape(shape)
 

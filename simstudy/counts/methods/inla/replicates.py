@@ -16,6 +16,7 @@ from simstudy.counts.data.panel import Counts, Hidden, Panel
 from simstudy.counts.methods.inla.integration import Integral, integrate
 from simstudy.counts.methods.inla.laplace import Conditional, Hyperparameters, Laplace, Mode, Spread
 from simstudy.counts.methods.inla.marginals import MIN_VARIANCE, Marginals, Moments, points_of_draws
+from simstudy.counts.methods.inla.propagation import Propagation
 from simstudy.counts.methods.inla.settings import InlaSettings
 from simstudy.counts.methods.inla.system import System
 from simstudy.counts.methods.latent.batches import Found, by_panel
@@ -149,6 +150,7 @@ class Engine:
         self.model, self.summary = model, summary
         self.system, self.hyperparameters = System(model), Hyperparameters(model)
         self.risks, self._skews = RiskQuantities(model, summary), settings.marginals != "gaussian"
+        self._propagates = settings.marginals == "expectation-propagation"
         self._shared = self._on_free_sites(
             {f"fixed {field.name}": model.coefficient(field) for field in model.fixed}
         )
@@ -178,13 +180,17 @@ class Engine:
             for name, linear in self._shared.items()
         }
 
+    def approximation(self, counts: Counts) -> Laplace:
+        kind = Propagation if self._propagates else Laplace
+        return kind(self.system, self.hyperparameters, self.model, counts)
+
     def solve(self, observed: np.ndarray, hidden: Hidden | None = None) -> "Solution":
         def at(mode: Mode) -> Measured:
             return self.measure(Conditional(self.system, mode, self._skews))
 
         panel = self.model.panel
         counts = Counts(panel, observed.reshape(panel.expected.shape), hidden)
-        laplace = Laplace(self.system, self.hyperparameters, self.model, counts)
+        laplace = self.approximation(counts)
         return Solution(self, integrate(laplace, at), laplace.likelihood)
 
 

@@ -6,4 +6,7 @@ from simstudy.core.spec import Spec
 
 
 class InlaSettings(Spec):
-    marginals: Literal["simplified-laplace", "gaussian"] = "simplified-laplace"
+    marginals: Literal["simplified-laplace", "gaussian", "expectation-propagation"] = (
+        "simplified-laplace"
+    )
+    """How the latent field is approximated: the last is slower, and closer on sparse counts."""
