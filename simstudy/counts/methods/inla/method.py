@@ -105,9 +105,6 @@ def _obstacle(model: LatentModel) -> str:
         return model.traits.inla_obstacle
     if model.local:
         return f"a term that is not Gaussian, '{model.local.name}'"
-    for field in model.fields:
-        if field.term.correlation:
-            return f"an autoregression of CARs, '{field.name}'"
     for count, most, what in [
         (_hyperparameters(model), MAX_HYPERPARAMETERS, "hyperparameters"),
         (_constraints(model), MAX_CONSTRAINTS, "sum-to-zero constraints"),
