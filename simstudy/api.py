@@ -358,7 +358,7 @@ def fit(
     cell: Mapping[str, object] | None = None,
     engine: Engine | Literal["mcem"] | None = None,
     transitions: str | Sequence[str] = (),
-    marginals: Literal["simplified-laplace", "gaussian"] | None = None,
+    marginals: Literal["simplified-laplace", "gaussian", "expectation-propagation"] | None = None,
     min_ess: float | None = None,
     max_rhat: float | None = None,
     max_sweeps: int | None = None,
@@ -480,7 +480,7 @@ def fit(
         "mcem" for the mover-stayer model.
     transitions : str or sequence of str
         Histories. Those that multi-state allows, such as "well->ill". By default those seen.
-    marginals : {"simplified-laplace", "gaussian"}, optional
+    marginals : {"simplified-laplace", "gaussian", "expectation-propagation"}, optional
         Counts. For the engine inla, by default simplified-laplace.
     min_ess : float, optional
         The effective sample size that the chains must reach, by default 1,000.

@@ -319,7 +319,7 @@ def reading_options(function: Callable[..., None]) -> Callable[..., None]:
 )
 @click.option(
     "--marginals",
-    type=click.Choice(["simplified-laplace", "gaussian"]),
+    type=click.Choice(["simplified-laplace", "gaussian", "expectation-propagation"]),
     help="For the engine inla. Default: simplified-laplace.",
 )
 @click.option("--min-ess", metavar="N", type=float, help="Effective draws to reach. Default: 1000.")

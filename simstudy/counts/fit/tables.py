@@ -96,6 +96,8 @@ def tabulate(inputs: Inputs, posteriors: Mapping[str, Posterior]) -> dict[str, p
     tables["areas"]["cluster"] = np.concatenate(list(map(cluster_numbers, posteriors.values())))
     tables["criteria"]["engine"] = [entry.capabilities.engine or "" for entry in inputs.entries]
     tables["criteria"] = tables["criteria"].join(_fit_checks(inputs, posteriors))
+    if any(cautions := [posterior.caution for posterior in posteriors.values()]):
+        tables["criteria"]["caution"] = cautions
     if inputs.rules:
         tables["flags"] = _rules(inputs, tables["areas"])
     if checks := _calibration(inputs):

@@ -115,6 +115,8 @@ class Posterior:
     """[observation], by term: the same."""
     nonconvergence: str = ""
     """Why the fit has not converged, naming the worst quantity. Empty if it has."""
+    caution: str = ""
+    """Why an approximation may be poor for these counts. Empty if nothing suggests it."""
     traces: dict[str, np.ndarray] = field(default_factory=dict)
     """[chain, draw] for each parameter. INLA gives points spread evenly over the joint posterior
     of the hyperparameters."""

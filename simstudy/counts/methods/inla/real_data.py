@@ -86,8 +86,8 @@ def fit_posterior(
         solution = engine.solve(data.observed, data.hidden)
     except InputError as error:
         raise InputError(f"{model.name} cannot be fitted: {error}.") from None
-    for warning in solution.warnings:
-        notice(f"Under {model.name}, {warning}.")
+    if caution := " ".join(f"Under {model.name}, {text}." for text in solution.warnings):
+        notice(caution)
     marginals, kind, risks = solution.marginals, summary.interval, engine.risks
 
     def sds(name: str, scale: np.ndarray) -> np.ndarray:
@@ -129,6 +129,7 @@ def fit_posterior(
         parameter_names=list(parameters),
         parameters=_unsampled(summarise(np.array(list(parameters.values())), kind)),
         nonconvergence=solution.integral.nonconvergence,
+        caution=caution,
         traces=solution.traces(),
         joint=partial(joint_draws, solution, data, settings.marginals != "gaussian"),
         group_risks=partial(group_draws, solution, data),

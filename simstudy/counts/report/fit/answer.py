@@ -40,6 +40,8 @@ def findings(fit: FitResults) -> list[Block]:
         )
         for model, nonconvergence in fit.manifest["complaints"].items()
     ]
+    cautions = fit.tables["criteria"].get("caution", [])
+    blocks += [Text(text, "warning") for text in cautions if text and isinstance(text, str)]
     if fit.models and (lowest := fit.ranking["dic"].idxmin()) != fit.ranked[0]:
         caution = (
             f"{lowest} has a lower DIC than {fit.ranked[0]}, and may be better once it converges."
