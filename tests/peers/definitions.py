@@ -89,13 +89,33 @@ def scaled_car_covariance(graph):
     return scaled
 
 
-def mixing_spectrum(term, graph):
-    """The eigenvalues and eigenvectors of the matrix that a BYM2 or Leroux field mixes in."""
-    return spectrum(scaled_car_covariance(graph) if term.field == "bym2" else car_structure(graph))
+def mixing_spectrum(term, panel):
+    """The eigenvalues of the matrix that a field mixes in, and the shape that goes with each."""
+    graph = panel.graph
+    if term.field == "bym2":
+        return spectrum(scaled_car_covariance(graph))
+    structure = car_structure(graph)
+    if term.field in ("leroux", "ar1_car"):
+        return spectrum(structure)
+    links = np.diag(np.diag(structure)) - structure
+    if term.field == "proper_car":
+        sizes = np.where(links.any(axis=1), links.sum(axis=1), 1)
+        links = links / np.sqrt(np.outer(sizes, sizes))
+    else:
+        sizes = panel.expected.sum(axis=1) * graph.size / panel.expected.sum()
+        links = links / linalg.eigvalsh(links).max()
+    values, vectors = spectrum(np.eye(graph.size) - links)
+    return values, vectors / np.sqrt(sizes)[:, None]
+
+
+def carried(correlation, periods):
+    """[period of an innovation, later period]: how much of it is left."""
+    lags = np.arange(periods) - np.arange(periods)[:, None]
+    return correlation ** np.maximum(lags, 0) * (lags >= 0)
 
 
 def mode_sds(term, eigenvalues, mixing):
-    """Along each of those eigenvectors, for an sd of 1."""
+    """Along each of those shapes, for an sd of 1."""
     return (mixing * eigenvalues + 1 - mixing) ** (0.5 if term.field == "bym2" else -0.5)
 
 

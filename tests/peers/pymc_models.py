@@ -47,6 +47,7 @@ def parameter_names(peer, model, panel):
     for name, term in model.terms.items():
         for part in definitions.multipliers(name, term, panel):
             names += [part] if term.is_fixed else [f"sd_{part}", f"mixing_{part}", f"{part}_linear"]
+            names.append(f"correlation_{part}")
     return [name for name in [*names, "size", "zero_share"] if name in peer.named_vars]
 
 
@@ -96,10 +97,17 @@ def _term(name, term, panel, centred):
     if term.field == "interaction":
         space, time = map(definitions.root, definitions.interaction_covariances(term, panel))
         return sd * (space @ pm.Normal(name, shape=(space.shape[1], time.shape[1])) @ time.T)
+    if term.correlation:
+        eigenvalues, vectors = definitions.mixing_spectrum(term, panel)
+        sds = definitions.mode_sds(term, eigenvalues, _mixing(name, term.mixing, eigenvalues))
+        innovations = pt.dot(vectors, sds[:, None] * pm.Normal(name, shape=panel.expected.shape))
+        prior = term.correlation.beta
+        correlation = pm.Beta(f"correlation_{name}", prior.a, prior.b)
+        return sd * pt.dot(innovations, definitions.carried(correlation, len(panel.periods)))
     size, index = definitions.index_of(term, panel)
     if term.mixing:
         # One normal an area, along the eigenvectors: half the unknowns of the usual BYM2 code.
-        eigenvalues, vectors = definitions.mixing_spectrum(term, panel.graph)
+        eigenvalues, vectors = definitions.mixing_spectrum(term, panel)
         sds = definitions.mode_sds(term, eigenvalues, _mixing(name, term.mixing, eigenvalues))
         field = sd * pt.dot(vectors, sds * pm.Normal(name, shape=size))
     elif term.field == "rw2":

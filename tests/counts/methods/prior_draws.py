@@ -45,6 +45,8 @@ class PriorDraws:
             factors = definitions.interaction_covariances(term, self._panel)
             unit = self._normal(np.kron(*factors)).reshape(-1, *self._panel.expected.shape)
             return sd[:, None, None] * unit
+        if term.correlation:
+            return sd[:, None, None] * self._autoregression(name, term)
         size, index = definitions.index_of(term, self._panel)
         field = sd[:, None] * self._unit_field(name, term, size)
         if term.field == "rw2":
@@ -69,11 +71,19 @@ class PriorDraws:
         levels = self._rng.normal(term.level.normal.mean, term.level.normal.sd, sds.shape)
         return levels + walks - walks.mean(axis=2, keepdims=True)
 
+    def _autoregression(self, name, term):
+        eigenvalues, vectors = definitions.mixing_spectrum(term, self._panel)
+        mixing = self.parameters[f"mixing_{name}"] = self._share(term.mixing)
+        correlation = self.parameters[f"correlation_{name}"] = self._share(term.correlation)
+        sds = definitions.mode_sds(term, eigenvalues, mixing[:, None])[..., None]
+        new = vectors @ self._rng.normal(0, sds, (self._count, *self._panel.expected.shape))
+        return new @ definitions.carried(correlation[:, None, None], len(self._panel.periods))
+
     def _unit_field(self, name, term, size):
         graph = self._panel.graph
         if not term.mixing:
             return self._normal(definitions.unit_covariance(term.field, size, graph))
-        eigenvalues, vectors = definitions.mixing_spectrum(term, graph)
+        eigenvalues, vectors = definitions.mixing_spectrum(term, self._panel)
         mixing = self.parameters[f"mixing_{name}"] = self._share(term.mixing, eigenvalues)
         sds = definitions.mode_sds(term, eigenvalues, mixing[:, None])
         return self._rng.normal(0, sds) @ vectors.T
