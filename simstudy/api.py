@@ -340,6 +340,8 @@ def fit(
     merge_below: float | None = None,
     ignore_areas: str | Sequence[object] = (),
     id_pattern: str | None = None,
+    outcome: str | None = None,
+    outcome_column: str | None = None,
     map_options: Mapping[str, object] | None = None,
     standard_population: PathLike | None = None,
     age: str | None = None,
@@ -443,6 +445,10 @@ def fit(
         Counts. Areas whose rows are left out.
     id_pattern : str, optional
         Counts. A regular expression for the part of each label that is the id.
+    outcome : str, optional
+        Counts. The focus among several outcomes. By default, the one with the fewest cases.
+    outcome_column : str, optional
+        Counts. The column that names each row's outcome, if that is not `outcome`.
     map_options : mapping, optional
         The other keys of a study's `map`, such as {"id": "fips", "links": [("1", "7")]}.
     standard_population : str or path, optional

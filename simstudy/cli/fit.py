@@ -104,6 +104,10 @@ _READING_OPTIONS = (
     click.option(
         "--date-order", type=click.Choice(["dmy", "mdy"]), help="Whether day or month comes first."
     ),
+    click.option(
+        "--outcome", metavar="NAME", help="The focus outcome. By default, the rarest."
+    ),
+    click.option("--outcome-column", metavar="COLUMN", help="If that is not called outcome."),
     click.option("--keep-totals", is_flag=True, help="Keep rows that look like totals of others."),
     click.option("--population", metavar="FILE", type=FILE, help="Populations in their own file."),
     click.option(

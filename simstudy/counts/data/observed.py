@@ -48,6 +48,7 @@ class ObservedData:
         assert self.standardiser and self.row_counts is not None
         standardiser = self.standardiser.rescaling()
         counts, rows = _in_rows(standardiser, self.row_counts, self.cells, self.counts.panel)
+        counts = replace(counts, outcome=self.counts.outcome, others=self.counts.others)
         return replace(self, counts=counts, standardiser=standardiser, row_counts=rows)
 
 

@@ -81,6 +81,9 @@ class Counts:
     observed: np.ndarray
     """[area, period]; NaN where the count is missing. Hidden cells count as `Hidden.filled`."""
     hidden: Hidden | None = None
+    outcome: str = ""
+    others: Mapping[str, "Counts"] = field(default_factory=dict)
+    """If these counts are the focus among several outcomes: the others' totals, by name."""
 
     @property
     def known(self) -> np.ndarray:

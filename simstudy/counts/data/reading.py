@@ -32,6 +32,7 @@ from simstudy.counts.data.suppression import CountRange, bounds_of
 from simstudy.counts.data.totals import without_area_totals, without_totals
 from simstudy.data.maps.map import Map
 from simstudy.data.periods import require_order
+from simstudy.data.records import column_key
 from simstudy.data.table import LABEL_COLUMNS, Table, TableOptions
 from simstudy.fitting.sources import TableSource, table_of
 from simstudy.fitting.spec import Names, as_list
@@ -73,6 +74,14 @@ class ReadingSpec(Spec):
     merge_below: Positive | None = None
     ignore_areas: Labels = Field(default=[], title="--ignore-area")
     id_pattern: Text | None = None
+    outcome: Label | None = None
+    """The focus among several outcomes: by default, the one with the fewest cases."""
+    outcome_column: Text | None = None
+    """The column that names each row's outcome, if that is not `outcome`."""
+
+    @property
+    def outcome_key(self) -> str:
+        return column_key(self.outcome_column or "outcome")
 
     @property
     def side_sources(self) -> dict[str, TableSource]:

@@ -11,6 +11,7 @@ import pandas as pd
 from simstudy.core.errors import InputError, listing, notice
 from simstudy.counts.data.future import Future, future_of
 from simstudy.counts.data.observed import ObservedData
+from simstudy.counts.data.outcomes import of_outcome, outcomes_in, with_others
 from simstudy.counts.data.reading import read_observed
 from simstudy.counts.fit.evidence import choose_rules
 from simstudy.counts.fit.models import choose_models, covariates_of
@@ -22,6 +23,7 @@ from simstudy.counts.models.entries import (
     AnyEntry,
     detectors_among,
     fitted_by,
+    joint_models,
     term_models,
     with_models,
 )
@@ -95,16 +97,19 @@ def read_inputs(
             "name. Rename it."
         )
     spec = spec.completed(counts)
+    outcomes = outcomes_in(spec, counts, joint_models(entries))
+    spec = of_outcome(spec, next(iter(outcomes), None))
     table = spec.table(counts)
-    area_map, data = read_observed(
-        spec,
-        table,
-        partial(map_of, spec.map, edges),
+    read = partial(
+        read_observed,
+        load_map=partial(map_of, spec.map, edges),
         covariates=covariates,
         categorical=categorical,
         binomial=any(entry.capabilities.trials for entry in entries),
         time_readers=[entry.name for entry in entries if entry.reads_time],
     )
+    area_map, data = read(spec, table)
+    data = with_others(data, spec, outcomes, lambda other: read(other, other.table(counts)))
     spec, panel = spec.settled(table), data.counts.panel
     for entry in entries:
         method = method_of(entry, spec)

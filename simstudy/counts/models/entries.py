@@ -88,6 +88,8 @@ class Capabilities:
     """The columns that it reads."""
     trials: bool = False
     """Whether it reads the population, as the trials of binomial counts."""
+    outcomes: bool = False
+    """Whether it reads the other outcomes beside the focus."""
     places: bool = False
     """Whether it reads the areas' coordinates."""
     without_places: str = "its scores may differ"
@@ -310,6 +312,11 @@ def term_models(entries: Iterable[AnyEntry]) -> list[Model]:
 def detectors_among(entries: Iterable[AnyEntry]) -> list[AnyEntry]:
     """The entries that score areas by their trends."""
     return [entry for entry in entries if entry.capabilities.scores_trends]
+
+
+def joint_models(entries: Iterable[AnyEntry]) -> list[str]:
+    """The names of the entries that read several outcomes."""
+    return [entry.name for entry in entries if entry.capabilities.outcomes]
 
 
 def engine_pairs(entries: Iterable[AnyEntry]) -> dict[str, str]:

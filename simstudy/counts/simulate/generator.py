@@ -12,6 +12,7 @@ from simstudy.core.errors import InputError
 from simstudy.core.seeding import derive_seed, digest, fingerprint
 from simstudy.counts.data.panel import Counts, Panel
 from simstudy.counts.simulate.distribution import CountsSpec
+from simstudy.counts.simulate.outcomes import OtherOutcomes
 from simstudy.counts.simulate.scenario import Scenario, Splitter
 from simstudy.counts.simulate.truth import Risks, TruthName, TruthSpec, truth_in
 from simstudy.numerics.binomials import Binomials
@@ -110,6 +111,7 @@ class TruthGenerator:
         self.counts = counts or CountsSpec()
         self.binomials = Binomials.NUMPY_2_4
         self.is_coupled = False
+        self.others: OtherOutcomes | None = None
         self.traits, self.surface = truth.traits, truth.on(baseline, seed)
         covariates = {**baseline.covariates, **self.surface.covariates}
         self.baseline = replace(baseline, covariates=covariates)
@@ -329,6 +331,10 @@ class TruthGenerator:
 
         return _Plan(truth, draw)
 
+    def seed_of_others(self, cell: Cell) -> int:
+        """One for all degrees of sharing, which pairs the comparisons between them."""
+        return self._seed("other outcomes", cell)
+
     def _seed(self, stream: str, cell: Cell, by_scenario: bool = False) -> int:
         """Kept, since deriving one takes longer than drawing a small map's counts."""
         if (stream, cell) not in self._seeds:
@@ -373,7 +379,12 @@ class Generator:
 
     def generate(self, cell: Cell, replicate: int, periods: bool) -> Simulated:
         """The data set of a replicate, counted from 1, whatever was generated before it."""
-        simulated = self.part(cell).generate(cell, replicate, periods)
+        part = self.part(cell)
+        simulated = part.generate(cell, replicate, periods)
+        if part.others:
+            rng = np.random.default_rng([part.seed_of_others(cell), replicate])
+            counts = part.others.added_to(simulated, cell[SCALE_FACTOR], rng)
+            simulated = replace(simulated, counts=counts)
         return simulated.with_covariates() if periods else simulated
 
     def truth(self, cell: Cell, replicate: int) -> Truth:

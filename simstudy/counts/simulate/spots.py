@@ -14,6 +14,7 @@ from simstudy.core.seeding import derive_seed, fingerprint
 from simstudy.core.spec import Spec, fault
 from simstudy.counts.data.panel import Panel
 from simstudy.counts.simulate.background import Background, BackgroundField
+from simstudy.counts.simulate.outcomes import Shared
 from simstudy.counts.simulate.placement import Circle, Line, Placer, SpotNumbers
 from simstudy.counts.simulate.trends import Departure, TimeProfiles, Trend, trend_remarks
 from simstudy.counts.simulate.truth import (
@@ -128,6 +129,8 @@ class PlantedSpots(Spots, TruthSpec):
     departure: Departure | None = None
     profile: list[Annotated[float, Field(ge=1e-6, le=1e6)]] | None = Field(None, min_length=2)
     """What multiplies the planted areas' risks in each period. It makes them unusual areas."""
+    shared: Shared | None = Field(default=None, exclude=True)
+    """How far any other outcomes share this truth. It changes none of the focus's data."""
 
     @property
     def departs(self) -> bool:
@@ -186,6 +189,8 @@ class PlantedSpots(Spots, TruthSpec):
             parts.append("placed afresh in every replicate" if self.redraw else "placed once")
         if self.background:
             parts.append(self.background.describe())
+        if self.shared:
+            parts.append(self.shared.describe())
         if self.trend:
             parts.append(f"under a common trend with {self.trend.describe()}")
         return ", ".join(parts)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,13 +10,14 @@ from simstudy.core.errors import InputError, listing, notice, suggestion
 from simstudy.counts.data.areas import AreaOptions, on_map
 from simstudy.counts.data.baseline import constant_baseline, table_baseline
 from simstudy.counts.data.observed import ObservedData
+from simstudy.counts.data.outcomes import of_outcome, outcomes_in, with_others
 from simstudy.counts.data.panel import Panel, known_totals
 from simstudy.counts.data.reading import read_observed
 from simstudy.counts.data.selection import meaning, periods_of, rows_where
 from simstudy.counts.data.shapes.columns import in_long_form, plain_columns, with_one_period
 from simstudy.counts.data.standardise import Standardisation, Standardiser
 from simstudy.counts.data.totals import without_area_totals, without_totals
-from simstudy.counts.models.entries import AnyEntry
+from simstudy.counts.models.entries import AnyEntry, joint_models
 from simstudy.counts.study.schema import DataSpec, StudySpec, truth_keys
 from simstudy.data.maps.map import Map
 from simstudy.data.periods import require_order
@@ -135,19 +137,23 @@ def read_data(document: Document, spec: StudySpec) -> Geography:
     given, map_spec, folder = spec.data, spec.map, document.path.parent
     assert given and map_spec
     find_input(document, map_spec.file, "map")
-    table = given.table(folder / given.file, folder)
+    source = folder / given.file
+    outcomes = outcomes_in(given, source, joint_models(spec.models))
+    given = of_outcome(given, next(iter(outcomes), None))
+    table = given.table(source, folder)
     covariates, categorical = _covariates(document, spec, table)
     fits_trials = any(entry.capabilities.trials for entry in spec.models)
-    area_map, data = read_observed(
-        given,
-        table,
-        lambda areas: read_study_map(document, map_spec, areas, "map"),
+    read = partial(
+        read_observed,
+        load_map=lambda areas: read_study_map(document, map_spec, areas, "map"),
         folder=folder,
         covariates=covariates,
         categorical=sorted(categorical),
         binomial=fits_trials or spec.counts.likelihood == "binomial",
         time_readers=spec.time_readers,
     )
+    area_map, data = read(given, table)
+    data = with_others(data, given, outcomes, lambda one: read(one, one.table(source, folder)))
     if given.periods:
         _notice_later_periods(given, table, data.counts.panel.periods[-1])
     data = _standardised(document, spec, data, table)

@@ -32,6 +32,7 @@ from simstudy.counts.study.geography import (
     read_geography,
     with_data_completed,
 )
+from simstudy.counts.study.outcomes import check_outcomes, other_outcomes
 from simstudy.counts.study.schema import StudySpec, truth_keys
 from simstudy.counts.study.study import (
     Study,
@@ -52,6 +53,7 @@ class _EvaluationOnly(BaseModel):
 
 
 def build_study(document: Document, spec: StudySpec) -> Study:
+    check_outcomes(document, spec)
     spec = _with_truths_completed(document, spec)
     spec = with_data_completed(document, spec) if spec.data else spec
     real = read_data(document, spec) if spec.data else None
@@ -175,7 +177,9 @@ def generator_of(
             real.cells if real else None,
         )
         return SuppressingGenerator(*design, rows, real, bounds=hidden, cells=cells)
-    return StandardisedGenerator(*design, rows, real) if rows else TruthGenerator(*design)
+    made = StandardisedGenerator(*design, rows, real) if rows else TruthGenerator(*design)
+    made.others = other_outcomes(spec, geography, truth, made.baseline)
+    return made
 
 
 def resolved_truths(study: Study) -> dict[tuple[str | None, TruthName], TruthSpec]:

@@ -15,6 +15,7 @@ from pydantic import (
 
 from simstudy.core.cells import FACTORS, SCALE_FACTOR, Cell, factors_with
 from simstudy.core.spec import Positive, Spec, fault
+from simstudy.counts.data.outcomes import MAX_OUTCOMES
 from simstudy.counts.data.reading import SIDE_TABLES, Labels, ReadingSpec
 from simstudy.counts.fit.output import OutputSpec
 from simstudy.counts.measures.settings import EvaluationSettings
@@ -106,6 +107,10 @@ class StudySpec(CommonSpec):
     """Validated before the truths, which name them. A run's cells record their levels."""
     hot_spots: StudyTruth | None = None
     truths: dict[Text, StudyTruth] | None = Field(default=None, min_length=1)
+    other_outcomes: dict[Text, Annotated[float, Field(ge=1e-3, le=1e4)]] | None = Field(
+        default=None, min_length=1, max_length=MAX_OUTCOMES - 1
+    )
+    """Beside a baseline: each one's expected cases, as a multiple of the baseline's."""
     counts: CountsSpec = CountsSpec()
     common_random_numbers: bool = False
     """Whether a replicate has the same random numbers at every risk and scale factor."""

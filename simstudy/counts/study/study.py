@@ -10,6 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 from simstudy.core.cells import FACTORS, MAP, PRIOR, TRUTH, Cell, factors_with
 from simstudy.core.errors import InputError
 from simstudy.core.fitting import Correction, Task
+from simstudy.core.seeding import fingerprint
 from simstudy.core.user_code import PythonCode, RunsCode, code_in
 from simstudy.counts.data.observed import ObservedData
 from simstudy.counts.data.standardise import Standardisation
@@ -121,7 +122,10 @@ class Study(BaseStudy):
     def data_identity(self, cell: Cell, name: str) -> str:
         """A fingerprint of all that a method sees of a cell's data."""
         method, panel = self.methods[name], self.generator.panel(cell, periods=True)
-        return method.data_identity(self.generator.identity(cell, method.uses_periods), panel)
+        identity = self.generator.identity(cell, method.uses_periods)
+        if method.entry.capabilities.outcomes and (others := self.generator.part(cell).others):
+            identity = fingerprint(identity, others.identity)
+        return method.data_identity(identity, panel)
 
     def task(self, cell: Cell, name: str) -> Task:
         periods = self.methods[name].uses_periods
