@@ -73,7 +73,7 @@ class Field:
 
     @property
     def is_local(self) -> bool:
-        return self.structure.groups is not None
+        return self.term.kind.is_local and self.structure.groups is not None
 
     @cached_property
     def is_independent(self) -> bool:
@@ -119,6 +119,14 @@ def fields_of(name: str, term: Term, panel: Panel, units: Units = AS_GIVEN) -> l
 
 def _icar(plain: Field, panel: Panel) -> list[Field]:
     return [replace(plain, structure=structure.intrinsic_car(_linked(panel)))]
+
+
+def _laplace_car(plain: Field, panel: Panel) -> list[Field]:
+    """Its log density is -sqrt(2) sum(weight |difference|) / sd - rank log(sd)."""
+    car = structure.intrinsic_car(graph := _linked(panel))
+    links = sparse.csr_array(sparse.diags_array(np.sqrt(graph.link_weights)) @ car.contrasts)
+    shape = replace(car, contrasts=links, groups=np.arange(len(graph.edges)))
+    return [replace(plain, structure=shape)]
 
 
 def _bym2(plain: Field, panel: Panel) -> list[Field]:
@@ -229,6 +237,8 @@ BUILDERS: dict[str, Callable[[Field, Panel], list[Field]]] = {
     "iid": lambda plain, _: [plain],
     "factor": _categorical,
     "icar": _icar,
+    "laplace_car": _laplace_car,
+    "spike": lambda plain, _: [plain],
     "rw1": _walk,
     "rw2": _walk,
     "bym2": _bym2,

@@ -12,6 +12,7 @@ from simstudy.counts.models.entries import (
     Capabilities,
     Engine,
     Likelihood,
+    Score,
     WithThreshold,
 )
 from simstudy.counts.models.parameter_names import require_distinct_parameters
@@ -31,6 +32,7 @@ LIKELIHOOD_PRIORS: dict[str, tuple[str, object]] = {
     "zero_inflated_poisson": ("zero_share", {"beta": {"a": 1, "b": 1}}),
 }
 """The parameter that a likelihood has of its own, and its default prior."""
+OWN_EXCESS = Score("probability of an excess of its own", is_posterior=True)
 TIGHT_SD = 0.05
 """An intercept's prior this narrow holds the overall risk within about 10%."""
 
@@ -64,6 +66,23 @@ class Model(WithThreshold):
         local = [name for name, term in self.terms.items() if term.kind.is_local]
         if len(local) > 1 or (local and self.likelihood != "poisson"):
             raise fault("needs the Poisson likelihood, and no other such term", "terms", local[-1])
+        return self
+
+    @model_validator(mode="after")
+    def _check_laplace_car(self) -> Self:
+        """The kernel reads a likelihood's parameter from the last precision, which is a link's."""
+        for name, term in self.terms.items():
+            if term.field == "laplace_car" and self.own_parameter:
+                raise fault("needs the Poisson or the binomial likelihood", "terms", name)
+        return self
+
+    @model_validator(mode="after")
+    def _check_spike(self) -> Self:
+        for name, term in self.terms.items():
+            if term.kind.is_sparse and name != self.spike:
+                raise fault("is a second spike, and a model has one score", "terms", name)
+        if self.spike and self.threshold:
+            raise fault("has no bearing on the score of a model with a spike", "threshold")
         return self
 
     # The presets and the engines are built on this class, so they are imported late.
@@ -101,7 +120,7 @@ class Model(WithThreshold):
     @property
     def capabilities(self) -> Capabilities:
         return Capabilities(
-            EXCEEDANCE,
+            OWN_EXCESS if self.spike else EXCEEDANCE,
             periods=self.needs_periods,
             covariates=tuple(self.covariates),
             trials=self.likelihood == "binomial",
@@ -134,6 +153,11 @@ class Model(WithThreshold):
         """The name and prior of the likelihood's own parameter."""
         key = LIKELIHOOD_PRIORS.get(self.likelihood, (None,))[0]
         return (key, getattr(self, key)) if key else None
+
+    @property
+    def spike(self) -> str | None:
+        """The name of its sparse term, whose chance of an excess is then its score."""
+        return next((name for name, term in self.terms.items() if term.kind.is_sparse), None)
 
     @property
     def area_levels(self) -> list[str]:

@@ -14,7 +14,7 @@ SPLINE_SIZE = 4
 def derived_names(name: str, term: Term) -> list[str]:
     """What a term's parameters and draws are called, beside its own name and a factor's levels."""
     numbered = [f"{name}_{k + 1}" for k in range(SPLINE_SIZE)] if term.times == SPLINE else []
-    patterns = {"sd_{}": not term.is_fixed, "mixing_{}": term.mixing, "{}_linear": term.linear}
+    patterns = {"sd_{}": term.has_sd, "mixing_{}": term.mixing, "{}_linear": term.linear}
     further = "correlation", "extra", "weight", "centre"
     patterns |= {f"{key}_{{}}": getattr(term, key) for key in further}
     used = [pattern for pattern, applies in patterns.items() if applies]

@@ -39,10 +39,10 @@ class PriorSet(Spec):
     terms: dict[str, Prior] = Field(default={})
 
     def apply(self, model: Model) -> Model:
-        """Fixed terms, mixing shares, and terms that the set does not name keep their priors."""
+        """Terms without an sd or that the set does not name, and shares, keep their priors."""
         terms = dict(model.terms)
         for name, term in model.terms.items():
-            if not term.is_fixed and (prior := self.terms.get(name, self.every)):
+            if term.has_sd and (prior := self.terms.get(name, self.every)):
                 terms[name] = term.model_copy(update={"prior": prior})
         return model.model_copy(update={"terms": terms})
 
@@ -52,7 +52,7 @@ class PriorSet(Spec):
 
 def require_known_terms(sets: Mapping[str, PriorSet], models: Iterable[Model]) -> None:
     """Raise `InputError` if a set names a term that is random in none of the models."""
-    known = [name for model in models for name, term in model.terms.items() if not term.is_fixed]
+    known = [name for model in models for name, term in model.terms.items() if term.has_sd]
     if sets and not known:
         raise InputError("no model has a random term whose prior could be changed")
     for label, priors in sets.items():

@@ -33,6 +33,10 @@ class Kind:
     """Whether its sites in space and time have precisions of their own."""
     over_observations: bool = False
     """Whether it has a site for each area and period. A local term always does."""
+    is_gaussian: bool = True
+    """Given its parameters, among which a local term's precisions count."""
+    is_sparse: bool = False
+    """Whether most of its sites are exactly 0. Its prior is then that of the others."""
 
 
 PC_SD = {"pc": {"above": 1, "probability": 0.01}}
@@ -52,6 +56,23 @@ KINDS = {
         ("area",),
         constraint="An intrinsic conditional autoregression (CAR) sums to zero within each "
         "connected part of the map, and is zero in an area without neighbours.",
+    ),
+    "laplace_car": Kind(
+        "Laplace CAR",
+        ("area",),
+        constraint="A Laplace CAR (Besag, York and Mollié 1991) penalises the absolute differences "
+        "between neighbours. It sums to zero within each connected part of the map, and is zero "
+        "in an area without neighbours.",
+        is_gaussian=False,
+    ),
+    "spike": Kind(
+        "positive excess in a share of the areas, and 0 in the rest",
+        ("area",),
+        {"prior": {"gamma": {"shape": 4, "rate": 5}}, "weight": {"beta": {"a": 1, "b": 19}}},
+        "A model with a spike-and-slab term (Mitchell and Beauchamp 1988) scores an area by the "
+        "posterior probability that it has an excess of its own, beyond the other terms.",
+        is_gaussian=False,
+        is_sparse=True,
     ),
     "rw1": Kind(
         "first-order random walk",
@@ -128,7 +149,7 @@ class Term(Spec):
     extra: Prior | None = None
     """Of what a mixture's wide component adds to the narrow one's sd."""
     weight: Prior | None = None
-    """Of the wide component."""
+    """Of the share of a mixture's wide component, or of the areas that have a spike's excess."""
     centre: Prior | None = None
     """Of the mean of own walks' log variances. Their sd takes `prior`."""
     level: Prior | None = None
@@ -163,6 +184,10 @@ class Term(Spec):
             raise fault("applies only to a walk over a covariate", "bins")
         if "type" in kind.options and not self.type:
             raise fault(f"{subject} needs a 'type': I, II, III or IV")
+        gamma = self.prior.gamma
+        if kind.is_sparse and not (gamma and gamma.shape >= 1 and gamma.rate >= gamma.shape / 3):
+            wanted = "a gamma prior with a shape of at least 1 and a mean of at most 3"
+            raise fault(f"the excess in log risk takes {wanted}", "prior")
         self.prior.require("coefficient" if kind.is_fixed else "spread", subject, "prior")
         if "mixing" in kind.options:
             if not self.mixing or (self.mixing.pc and self.field != "bym2"):
@@ -172,7 +197,7 @@ class Term(Spec):
             raise fault("takes a beta prior", "correlation")
         if self.linear:
             self.linear.require("coefficient", "a walk's straight line", "linear")
-        if kind.is_local:
+        if kind.is_local or kind.is_sparse:
             self._check_local(subject)
         return self
 
@@ -194,6 +219,10 @@ class Term(Spec):
     @property
     def is_fixed(self) -> bool:
         return self.kind.is_fixed
+
+    @property
+    def has_sd(self) -> bool:
+        return not (self.is_fixed or self.kind.is_sparse)
 
     @property
     def over_covariate(self) -> bool:
@@ -222,6 +251,8 @@ class Term(Spec):
 
     def describe(self) -> str:
         parts = [self.kind.description + (f" of type {self.type}" if self.type else ""), self.prior]
+        if self.kind.is_sparse:
+            parts[1] = str(self.prior).replace("precision", "excess")
         for key in FURTHER_PRIORS:
             if prior := getattr(self, key):
                 parts.append(f"{'straight line' if key == 'linear' else key} {prior}")

@@ -55,6 +55,13 @@ class DrawnModel(TruthSpec):
     """Whether the fields are drawn afresh in every replicate."""
 
     @model_validator(mode="after")
+    def _check_terms(self) -> Self:
+        for name, term in self.model.terms.items():
+            if not term.kind.is_gaussian:
+                raise fault(f"a truth cannot draw '{name}', whose field is '{term.field}'", "model")
+        return self
+
+    @model_validator(mode="after")
     def _check_covariates(self) -> Self:
         terms = self.model.terms
         spatial = [name for name in self.model.area_levels if not terms[name].is_fixed]

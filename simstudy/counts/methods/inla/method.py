@@ -103,8 +103,8 @@ def _constraints(model: LatentModel) -> int:
 def _obstacle(model: LatentModel) -> str:
     if model.traits.inla_obstacle:
         return model.traits.inla_obstacle
-    if model.local:
-        return f"a term that is not Gaussian, '{model.local.name}'"
+    if model.not_gaussian:
+        return f"a term that is not Gaussian, '{model.not_gaussian[0].name}'"
     for count, most, what in [
         (_hyperparameters(model), MAX_HYPERPARAMETERS, "hyperparameters"),
         (_constraints(model), MAX_CONSTRAINTS, "sum-to-zero constraints"),

@@ -61,7 +61,12 @@ class LatentModel:
     @cached_property
     def scaled(self) -> list[Field]:
         """The fields that have one unknown precision."""
-        return [field for field in self.random if not (field.known_precision or field.is_local)]
+        unknown = (field for field in self.random if not field.known_precision)
+        return [field for field in unknown if not (field.is_local or field.term.kind.is_sparse)]
+
+    @cached_property
+    def not_gaussian(self) -> list[Field]:
+        return [f for f in self.random if f.is_local or not f.term.kind.is_gaussian]
 
     @property
     def local(self) -> Field | None:
@@ -82,6 +87,15 @@ class LatentModel:
     def precision_count(self) -> int:
         """One for each penalty, and then one for the likelihood's parameter if it has one."""
         return len(self.penalties) + bool(self.description.own_parameter)
+
+    @cached_property
+    def group_rows(self) -> dict[Field, range]:
+        """The further precisions, of fields whose groups of contrasts have their own."""
+        rows, first = {}, self.precision_count
+        for field in sorted(self.fields, key=lambda field: not field.is_local):
+            if (groups := field.structure.groups) is not None:
+                rows[field] = range(first, first := first + int(groups.max()) + 1)
+        return rows
 
     @cached_property
     def constraints(self) -> sparse.csr_array:

@@ -198,28 +198,28 @@ ABREAST = 16
 
 
 def choose_directions(model: LatentModel) -> list[Block]:
-    blocks = []
+    blocks, fields = [], [field for field in model.random if not field.term.kind.is_sparse]
     for k, field in enumerate(model.fixed):
         alone = block_of(model, field, sparse.eye_array(1))
         blocks.append(net_of_fixed(model, alone, model.fixed[:k]))
         # A field with the same multiplier can undo the coefficient exactly, as it stands.
-        twins = [f for f in model.random if np.array_equal(f.multiplier, field.multiplier)]
-        blocks += trade_offs(model, field, blocks[-1], [f for f in model.random if f not in twins])
+        twins = [f for f in fields if np.array_equal(f.multiplier, field.multiplier)]
+        blocks += trade_offs(model, field, blocks[-1], [f for f in fields if f not in twins])
         blocks += trade_offs(model, field, alone, twins)
     accompanying = np.zeros(model.size, bool)
     # Constrained fields go first, so that a site that accompanies one needs no move of its own.
-    for field in sorted(model.random, key=lambda field: not field.structure.constraints):
+    for field in sorted(fields, key=lambda field: not field.structure.constraints):
         for block in _field_directions(model, field):
             taken = abs(block.shift.data) * accompanying[block.shift.indices]
             block = block.select(_column_sums(block.shift, taken) == 0)
             companion, sites = companions_of(model, field, block, accompanying)
             if (found := sites >= 0).any():
                 accompanying[sites[found]] = True
-                others = [other for other in model.random if other is not companion]
+                others = [other for other in fields if other is not companion]
                 blocks.append(paired(model, block.select(found), sites[found]))
                 blocks += trade_offs(model, field, blocks[-1], others)
             block = block.select(~found)
-            blocks += [block, *trade_offs(model, field, block, model.random)]
+            blocks += [block, *trade_offs(model, field, block, fields)]
     return [block for block in blocks if block.shift.shape[1]]
 
 
@@ -228,6 +228,28 @@ def level_directions(model: LatentModel) -> list[Block]:
     fields = [field for field in model.scaled if field.index == "area" and not field.term.times]
     blocks = [block for field in fields[:1] for block in _field_directions(model, field)]
     return [replace(block, faint=None) for block in blocks if block.shift.shape[1]][:1]
+
+
+def giving_way(model: LatentModel) -> list[Block]:
+    """For each area, the direction that lowers the first smooth field by 1 there, if one does.
+
+    Its effect is that on the other areas alone.
+    """
+    levels = (field for field in model.scaled if field.index == "area" and not field.term.times)
+    if (field := next((field for field in levels if not field.is_independent), None)) is None:
+        return []
+    blocks, areas = list(_field_directions(model, field)), np.arange(field.structure.size)
+    shift = sparse.hstack([block.shift for block in blocks], format="csc")
+    effect = sparse.hstack([block.effect for block in blocks], format="csr")
+    by_area = effect[np.unique(field.site_of, return_index=True)[1]]
+    lengths = np.sqrt(by_area.power(2).sum(axis=0)).clip(1e-30)
+    likeness = sparse.csr_array(by_area @ sparse.diags_array(1 / lengths))
+    best = likeness.argmax(axis=1)
+    falls = -1 / np.where(likeness[areas, best] > 0.5, by_area[areas, best], np.inf)
+    chosen = sparse.csc_array((falls, (best, areas)), (shift.shape[1], len(areas)))
+    chosen.eliminate_zeros()
+    effect = sparse.csc_array(effect @ chosen)
+    return [Block(shift @ chosen, tidy(effect, effect.multiply(field.columns)))]
 
 
 def _field_directions(model: LatentModel, field: Field) -> Iterator[Block]:

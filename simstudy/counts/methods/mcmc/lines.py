@@ -92,9 +92,8 @@ def _pulls(model: LatentModel, shift: sparse.csr_array) -> tuple[Sparse, Sparse]
         if field.known_precision or not field.is_fixed:
             blocks.append(model.contrasts_of(field, structure))
             shared = np.full(structure.contrasts.shape[0], k)
-            rows.append(
-                shared if structure.groups is None else model.precision_count + structure.groups
-            )
+            groups = structure.groups
+            rows.append(shared if groups is None else model.group_rows[field].start + groups)
     contrasts, row_of_contrast = sparse.vstack(blocks, format="csr"), np.concatenate(rows)
     changes = (shift @ contrasts.T).tocoo()
     count = row_of_contrast.max(initial=0) + 1

@@ -10,8 +10,9 @@ import numpy as np
 from scipy.special import expit
 
 from simstudy.counts.methods.latent.model import LatentModel
+from simstudy.counts.methods.mcmc.own_moves import hyperparameters
 from simstudy.counts.methods.mcmc.recording import ChainRecord
-from simstudy.counts.methods.mcmc.scales import hyperparameters, partner_row
+from simstudy.counts.methods.mcmc.scales import partner_row
 
 
 def parameter_monitors(model: LatentModel) -> slice:
@@ -48,14 +49,19 @@ def parameter_draws(model: LatentModel, record: ChainRecord) -> dict[str, np.nda
         if field.part == "smooth" or field.blend:
             draws[f"mixing_{field.term_name}"] = expit(first - second)
     if parameter := model.description.own_parameter:
-        draws[parameter[0]] = likelihood_parameter(model, monitors[-1])
+        draws[parameter[0]] = likelihood_parameter(model, monitors[model.precision_count - 1])
     for k, hyper in enumerate(hyperparameters(model), start=model.precision_count):
         draws[hyper.name] = hyper.natural(monitors[k])
     return model.in_user_units(draws)
 
 
+def likelihood_monitor(model: LatentModel) -> int:
+    """That of the likelihood's own parameter, if it has one."""
+    return parameter_monitors(model).start + model.precision_count - 1
+
+
 def likelihood_parameter(model: LatentModel, monitored: Any) -> Any:
-    """The likelihood's own parameter from the last monitor. None if it has none."""
+    """The likelihood's own parameter from its monitor. None if it has none."""
     if not (parameter := model.description.own_parameter):
         return None
     return np.exp(-2 * monitored) if parameter[1].role == "spread" else expit(-2 * monitored)

@@ -10,16 +10,11 @@ from simstudy.counts.methods.mcmc.directions import (
     RELAXATION,
     Block,
     choose_directions,
-    level_directions,
 )
 from simstudy.counts.methods.mcmc.kernel.records import STEP, Action, Program
 from simstudy.counts.methods.mcmc.lines import ANY_POOL, build_lines, pack
-from simstudy.counts.methods.mcmc.scales import (
-    build_local_scales,
-    build_scales,
-    local_term,
-    scale_moves,
-)
+from simstudy.counts.methods.mcmc.own_moves import build_local_scales, build_own_terms, own_moves
+from simstudy.counts.methods.mcmc.scales import build_scales, scale_moves
 from simstudy.counts.models.fields import Field
 from simstudy.numerics.regions import indicator
 
@@ -62,8 +57,18 @@ def build_program(model: LatentModel) -> Program:
     constrain = Action.CONSTRAIN, 0, len(constraints.start) - 1, 0
     steps: list[tuple[Action, int, int, float]] = []
     lines: list[tuple[Block, Pooling]] = []
-    scaled: list[tuple[Field, sparse.csr_array]] = []
-    area_steps = 0
+    scaled: list[Field] = []
+    reaches: dict[Field, sparse.csr_array] = {}
+    own_lines: dict[Field, range] = {}
+    area_steps, own = 0, own_moves(model)
+
+    def own_steps(field: Field, pooling: Pooling) -> list[tuple[Action, int, int, float]]:
+        first = _count(lines)
+        lines.extend((block, pooling) for block in own[field].lines(model))
+        own_lines[field] = range(first, _count(lines))
+        step = own[field].action, list(own).index(field), 0, 0
+        return [step, constrain] if own_lines[field] else [step]
+
     # Each move goes to the first pooling that can carry it; the observations themselves come last.
     for pooling in [*poolings[1:], poolings[0]]:
         stage: list[tuple[Action, int, int, float]] = []
@@ -80,7 +85,14 @@ def build_program(model: LatentModel) -> Program:
             stage.append(constrain)
         for field in mine:
             stage += [(move, len(scaled), tries, RELAXATION) for move, tries in scale_moves(field)]
-            scaled.append((field, pooling.pooled(field.design)))
+            scaled.append(field)
+            reaches[field] = pooling.pooled(field.design)
+            if field in own and not field.over_observations:
+                stage += own_steps(field, pooling)
+        for field in own:
+            if not (field in reaches or field.over_observations) and pooling.carries(field.design):
+                reaches[field] = pooling.pooled(field.design)
+                stage += own_steps(field, pooling)
         of_areas = bool(stage) and len(poolings) > 1 and pooling is poolings[1]
         if of_areas and model.traits.totals_suffice:
             stage.append((Action.DRAW_HIDDEN, pooling.start, 0, RELAXATION))
@@ -100,18 +112,16 @@ def build_program(model: LatentModel) -> Program:
             level = None
         intercept = model.fields.index(level) if level else len(model.fields)
         steps.append((Action.UPDATE_LIKELIHOOD, intercept, 0, 0))
-    if local := local_term(model):
-        first = _count(lines)
-        if local.moves_levels:
-            lines += [(block, poolings[0]) for block in level_directions(model)]
-        steps += [(local.action, first, _count(lines), 0), *[constrain] * local.moves_levels]
+    for field in own:
+        if field.over_observations:
+            steps += own_steps(field, poolings[0])
     table = np.array([(*step, 1) for step in steps], STEP)
     moves = table["action"] == Action.MOVE_ALONG_LINES
     shift = sparse.vstack([block.shift.T for block, _ in lines], format="csr")
     effect = sparse.vstack([pools.pooled(b.main_effect) for b, pools in lines], format="csr")
     faint = [pools.pooled(b.faint) if b.faint is not None else _no_pools(b) for b, pools in lines]
     companions = np.concatenate([block.companion_sites for block, _ in lines])
-    breaks = set(table["stop"][moves].tolist())
+    breaks = {*table["start"][moves].tolist(), *table["stop"][moves].tolist()}
     packed = build_lines(model, shift, effect, faint, companions, breaks, summable)
     for end in "start", "stop":
         table[end][moves] = np.searchsorted(packed.bundles, table[end][moves])
@@ -123,7 +133,8 @@ def build_program(model: LatentModel) -> Program:
         pool_observations=pack(*(indicator(pooling.pool_of).T for pooling in poolings)),
         lines=packed,
         constraints=constraints,
-        scales=build_scales(model, scaled),
+        scales=build_scales(model, scaled, reaches),
+        own_terms=build_own_terms(model, own_lines, scaled),
         local=build_local_scales(model),
         first_sites=np.array([field.start for field in model.fields], np.uint32),
         is_fixed=np.array([field.is_fixed for field in model.fields]),

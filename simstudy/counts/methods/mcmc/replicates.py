@@ -15,7 +15,11 @@ from simstudy.counts.methods.latent.kept import in_full, in_full_without_cases, 
 from simstudy.counts.methods.latent.model import LatentModel, lay_out, with_least_data
 from simstudy.counts.methods.mcmc.cost import LARGE_MAP, draws_in_full
 from simstudy.counts.methods.mcmc.kernel.sweeps import run_sweeps
-from simstudy.counts.methods.mcmc.parameters import likelihood_parameter, parameter_draws
+from simstudy.counts.methods.mcmc.parameters import (
+    likelihood_monitor,
+    likelihood_parameter,
+    parameter_draws,
+)
 from simstudy.counts.methods.mcmc.recording import WARM_UP, Recording
 from simstudy.counts.methods.mcmc.sampler import Run, sample
 from simstudy.counts.methods.mcmc.scales import FEW_SITES
@@ -136,8 +140,9 @@ def result_of(vector: Vector, counts: Counts, run: Run) -> Result:
     if run.overflowed:
         return Result(Status.FAILED, message="the risks overflowed: the posterior may be improper")
     lower, upper = run.record.intervals()
+    scored = "chance_sums" if vector.model.description.spike else "exceedances"
     per_area = {
-        "score": run.record.average("exceedances").mean(axis=0),
+        "score": run.record.average(scored).mean(axis=0),
         "estimate": run.mean[:areas],
         "lower": lower,
         "upper": upper,
@@ -163,7 +168,7 @@ def _dic(latent: LatentModel, counts: Counts, run: Run) -> tuple[float, float]:
     mean = saturated + run.record.average("deviance_sum", over="draws").mean()
     mean_latent = run.record.average("latent_sums", over="draws").mean(axis=0)
     predictor = latent.predictor.matrix @ mean_latent + latent.predictor.offset
-    parameter = likelihood_parameter(latent, run.mean[-1])
+    parameter = likelihood_parameter(latent, run.mean[likelihood_monitor(latent)])
     plug_in = likelihood.log_probability(predictor[seen, None], seen, parameter)
     p_d = mean + 2 * plug_in.sum()
     return mean + p_d, p_d

@@ -21,7 +21,11 @@ from simstudy.counts.methods.latent.summaries import (
     observations_of,
     slopes_from,
 )
-from simstudy.counts.methods.mcmc.parameters import likelihood_parameter, parameter_draws
+from simstudy.counts.methods.mcmc.parameters import (
+    likelihood_monitor,
+    likelihood_parameter,
+    parameter_draws,
+)
 from simstudy.counts.methods.mcmc.recording import BATCHES, Recording
 from simstudy.counts.methods.mcmc.sampler import Run, sample
 from simstudy.counts.methods.mcmc.vector import Vector
@@ -92,7 +96,8 @@ class Sampled:
     @property
     def own_parameter(self) -> list[Any]:
         """The likelihood's in each draw, and the value to plug in."""
-        monitored = self.run.record.by_quantity("draws", slice(-1, None)).ravel().astype(float)
+        row = likelihood_monitor(self.fitted)
+        monitored = self.run.record.by_quantity("draws", slice(row, row + 1)).ravel().astype(float)
         return [likelihood_parameter(self.model, one) for one in (monitored, monitored.mean())]
 
     @property
@@ -193,6 +198,8 @@ def posterior_of(sampled: Sampled, counts: Counts, summary: Summary, keep_draws:
         "ess": run.ess[:areas],
         "rhat": run.rhat[:areas],
     }
+    if model.description.spike:
+        from_every_sweep["score"] = run.record.average("chance_sums").mean(axis=0)
     if len(sampled.fitted.panel.periods) == 1:  # Sorting the same draws again would be slow.
         risks = {name: periods.observations[name][:, 0] for name in ("median", "lower", "upper")}
         risks["geweke"] = np.concatenate(

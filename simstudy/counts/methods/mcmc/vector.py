@@ -1,7 +1,7 @@
 """Packing the chains of several fits into the kernel's lanes, and unpacking what it records."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, cycle
 
@@ -25,11 +25,11 @@ from simstudy.counts.methods.mcmc.kernel.records import (
 )
 from simstudy.counts.methods.mcmc.kernel.sweeps import run_sweeps
 from simstudy.counts.methods.mcmc.lines import scratch_rows
+from simstudy.counts.methods.mcmc.own_moves import first_local_scales, hyperparameters, own_rows
 from simstudy.counts.methods.mcmc.pace import can_be_strong, is_strong, paced
 from simstudy.counts.methods.mcmc.parameters import moving_monitors, parameter_monitors
 from simstudy.counts.methods.mcmc.program import build_program
 from simstudy.counts.methods.mcmc.recording import ChainRecord, Recording, chains_as_one
-from simstudy.counts.methods.mcmc.scales import first_local_scales, hyperparameters, local_rows
 from simstudy.counts.methods.posterior import Summary
 from simstudy.counts.models.fields import Field
 from simstudy.numerics.algebra import factorise
@@ -82,7 +82,7 @@ def new_state(
     """With the array of all that a fit brings to it, and the rows of each part of that."""
     areas, observations = model.panel.graph.size, model.panel.expected.size
     pools = len(program.pool_observations.start) - 1
-    local = local_rows(model)
+    local = own_rows(model)
     scratch = max(
         observations + ROWS_PER_SITE * max((one.structure.size for one in model.scaled), default=0),
         scratch_rows(program.lines),
@@ -90,7 +90,7 @@ def new_state(
     )
     own, rows = _end_to_end(
         latent=model.size,
-        precision=model.precision_count + local.precisions,
+        precision=model.precision_count + sum(map(len, model.group_rows.values())),
         hyperparameters=len(hyperparameters(model)),
         deviations=local.deviations,
         streams=4,
@@ -109,6 +109,7 @@ def new_state(
         distribution=int(Distribution[model.description.likelihood.upper()]),
         has_trials=model.traits.has_trials,
         wide=zero_rows(local.wide),
+        chances=zero_rows(local.chances),
         area_risks=zero_rows(areas),
         exposure=zero_rows(pools),
         risk=zero_rows(pools),
@@ -128,6 +129,7 @@ def new_trace(state: State, recording: Recording) -> tuple[Trace, Rows, dict[str
     sums, rows = _end_to_end(
         squares=monitors,
         exceedances=len(state.area_risks),
+        chance_sums=len(state.chances),
         wide_sums=len(state.wide),
         latent_sums=sites,
         deviance_sum=1,
@@ -164,6 +166,8 @@ class Vector:
     """The kernel's working memory for one model. Each fit brings its own expected counts."""
 
     def __init__(self, model: LatentModel, recording: Recording) -> None:
+        if model.description.spike:  # Its score must converge too.
+            recording = replace(recording, reads_signs=True)
         self.model, self.recording = model, recording
         self.program = program = build_program(model)
         # A field over the observations has too much say in an area's risk to be left waiting.
@@ -233,7 +237,6 @@ class Vector:
         """The precisions, hyperparameters and deviations."""
         hypers, deviations, local = first_local_scales(self.model, self.recording.chains)
         precision = np.zeros((len(self.state.precision), self.recording.chains))
-        precision[self.model.precision_count :] = local
         precision[: len(self.model.fields)] = [[f.known_precision] for f in self.model.fields]
         for k, scale in enumerate(self.program.scales.table):
             # Alternate fields start from opposite ends, since they compete for the same variation.
@@ -241,6 +244,8 @@ class Vector:
             sds = np.geomspace(low, high, self.recording.chains)[:: (-1) ** k]
             share = {Mixing.OF_VARIANCES: 2, Mixing.OF_PRECISIONS: 0.5}.get(scale["mixing"], 1)
             precision[[scale["field"], scale["partner"]]] = share / sds**2
+        for field, rows in self.model.group_rows.items():
+            precision[rows] = local if field.is_local else precision[self.model.fields.index(field)]
         return [precision, hypers, deviations]
 
     def advance(self, fits: Sequence[Chains], sweeps: int) -> None:

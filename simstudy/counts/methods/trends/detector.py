@@ -52,6 +52,8 @@ class Detector(Preset):
             found = next((t.field for t in part.terms.values() if t.kind.is_local), None)
             if part.likelihood != "poisson":
                 raise fault(f"{self.preset} needs the Poisson likelihood", key)
+            if part.spike:
+                raise fault(f"{self.preset} scores trends, so it cannot have a spike", "terms")
             if found != wanted:
                 need = "needs a" if wanted else "cannot have a"
                 problem = f"{need} term with field '{wanted or found}'"

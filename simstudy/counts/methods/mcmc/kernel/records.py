@@ -51,6 +51,8 @@ class Action(IntEnum):
     UPDATE_MIXTURE = 10
     UPDATE_WALKS = 11
     DRAW_HIDDEN = 12
+    UPDATE_LAPLACE_CAR = 13
+    UPDATE_SPIKES = 14
 
 
 class Mixing(IntEnum):
@@ -140,8 +142,24 @@ class Scales(NamedTuple):
     """[site, pool]: the multiplier in each pool that a site of these fields reaches."""
 
 
+OWN_TERM = np.dtype(
+    [
+        ("field", "i4"),
+        ("first_site", "i4"),
+        ("scale", "i4"),  # Its row of the table of scales, or -1.
+        ("first_precision", "i4"),  # Of its groups of contrasts, if they have their own.
+        ("first_hyperparameter", "i4"),
+        ("first_line", "i4"),
+        ("stop_line", "i4"),
+        ("constants", "f8", 6),
+    ]
+)
+
+
 class LocalScales(NamedTuple):
-    """A field over the observations whose sites have precisions of their own."""
+    """A field over the observations whose sites have precisions of their own, and the priors of
+    all the hyperparameters.
+    """
 
     first_site: int
     first_precision: int
@@ -171,6 +189,8 @@ class Program(NamedTuple):
     constraints: Sparse
     """[constraint, site]: unit vectors that the latent vector is orthogonal to."""
     scales: Scales
+    own_terms: np.ndarray
+    """Of `OWN_TERM`: those with moves of their own. Such a step's `start` is its row."""
     local: LocalScales
     first_sites: np.ndarray
     is_fixed: np.ndarray
@@ -212,13 +232,15 @@ class State(NamedTuple):
     has_trials: bool
     latent: Rows
     precision: Rows
-    """Per field, then any further ones, then the likelihood's own parameter or the local ones."""
+    """Per field, then any further ones, then the likelihood's own parameter, then groups'."""
     hyperparameters: Rows
-    """Of the local precisions."""
+    """Of the terms with moves of their own."""
     deviations: Rows
     """Per area: of its walk's log variance, from the mean of them all."""
     wide: Rows
     """Per observation of a mixture: the chance that it is of the wide component."""
+    chances: Rows
+    """Per area of a spike term: the chance that it has an excess."""
     area_risks: Rows
     """Over the whole period, as of when the areas' pools were last closed."""
     origin: Rows
@@ -255,7 +277,7 @@ class Trace(NamedTuple):
     """What a run records of its monitors.
 
     They are the areas' risks, a value for each precision that is not local, the hyperparameters,
-    and on request each area's sign of an unusual trend.
+    and on request each area's sign of an unusual trend, or its chance of an excess.
     """
 
     batch_sums: Rows
@@ -263,8 +285,10 @@ class Trace(NamedTuple):
     squares: Rows
     exceedances: Rows
     """Per area."""
+    chance_sums: Rows
+    """Per area of a spike term."""
     wide_sums: Rows
-    """Per observation of a mixture. The four above take in every sweep, and the rest the draws."""
+    """Per observation of a mixture. The five above take in every sweep, and the rest the draws."""
     draws: Rows
     """[draw, monitor]"""
     latent_draws: Rows

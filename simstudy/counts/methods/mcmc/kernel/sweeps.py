@@ -10,6 +10,7 @@ from simstudy.counts.methods.mcmc.kernel.distributions import (
     update_parameter,
 )
 from simstudy.counts.methods.mcmc.kernel.hidden import censored_log_likelihoods, draw_hidden
+from simstudy.counts.methods.mcmc.kernel.laplace_car import update_laplace_car
 from simstudy.counts.methods.mcmc.kernel.likelihood import (
     close_pools,
     open_pools,
@@ -25,6 +26,7 @@ from simstudy.counts.methods.mcmc.kernel.rescaling import (
     rescale,
     rescale_about_guide,
 )
+from simstudy.counts.methods.mcmc.kernel.spike import update_spikes
 from simstudy.numerics.simd.jit import entry_point, inlined, spliced
 from simstudy.numerics.simd.lanes import Rows, load, real, store, where
 from simstudy.numerics.simd.maths import add_to, clip, log
@@ -69,7 +71,11 @@ def read_monitors(program: Program, state: State, monitors: Rows, pooled: bool) 
 
 @inlined
 def _read_signs(program: Program, state: State, signs: Rows) -> None:
-    """Each area's mean chance of a mixture's wide component, or else its log likelihood."""
+    """Each area's chance of an excess or of a mixture's wide component, or its log likelihood."""
+    if len(state.chances):
+        for area in range(len(signs)):
+            store(signs, area, clip(load(state.chances, area), CERTAIN, 1 - CERTAIN))
+        return
     if len(signs) and len(state.hidden.known) and not len(state.wide):
         censored_log_likelihoods(program, state, signs)
         return
@@ -98,6 +104,8 @@ def add_to_sums(state: State, trace: Trace, batch: int, monitors: Rows, threshol
     level *= threshold
     for area in range(len(trace.exceedances)):
         add_to(trace.exceedances, area, where(load(monitors, area) > level, 1, 0))
+    for area in range(len(state.chances)):
+        add_to(trace.chance_sums, area, load(state.chances, area))
     for observation in range(len(state.wide)):
         add_to(trace.wide_sums, observation, load(state.wide, observation))
 
@@ -189,8 +197,13 @@ def _take_step(program: Program, state: State, step: Any, cautious: bool, settli
     elif action == Action.UPDATE_LIKELIHOOD:
         update_parameter(program, state, start)
     elif action == Action.UPDATE_MIXTURE:
-        update_mixture(program, state, start, stop)
+        term = program.own_terms[start]
+        update_mixture(program, state, int(term.first_line), int(term.stop_line))
     elif action == Action.UPDATE_WALKS:
         update_walks(program.local, state)
+    elif action == Action.UPDATE_LAPLACE_CAR:
+        update_laplace_car(scales, state, program.own_terms[start])
+    elif action == Action.UPDATE_SPIKES:
+        update_spikes(program, state, program.own_terms[start])
     elif action == Action.DRAW_HIDDEN:
         draw_hidden(program, state, start, relaxation < 0)
