@@ -24,6 +24,9 @@ from simstudy.counts.models.priors import Prior
 from simstudy.data.graph import Graph
 
 START_SD = 0.2
+PAIRED_UNIT = 2.5
+"""Logits to a unit of the coordinate, where a term has two shares. Few cases leave both as wide as
+their priors, and a grid as fine as the sds need would run to thousands of points."""
 Function = Callable[[np.ndarray], np.ndarray]
 
 
@@ -42,9 +45,12 @@ class Hyperparameters:
         for field in model.scaled:
             size = np.sqrt(np.mean(field.multiplier**2))
             self.axes[f"sd_{field.term_name}"] = _sd_axis(field.prior, size)
+            unit = PAIRED_UNIT if field.term.correlation else 1.0
             for key in "mixing", "correlation":
                 if prior := getattr(field.term, key):
-                    self.axes[f"{key}_{field.term_name}"] = _share_axis(prior, model.panel.graph)
+                    self.axes[f"{key}_{field.term_name}"] = _share_axis(
+                        prior, model.panel.graph, unit
+                    )
         if parameter := model.description.own_parameter:
             of_sd = _sd_axis(parameter[1], 1.0)
             self.axes[parameter[0]] = of_sd._replace(natural=lambda x: of_sd.natural(x) ** -2.0)
@@ -104,9 +110,11 @@ def _sd_axis(prior: Prior, size: float) -> Coordinate:
     )
 
 
-def _share_axis(prior: Prior, graph: Graph) -> Coordinate:
+def _share_axis(prior: Prior, graph: Graph, unit: float) -> Coordinate:
     logits = np.linspace(-REACH, REACH, 257)
-    return Coordinate(expit, CubicSpline(logits, hyperpriors.of_logit_share(prior, logits, graph)))
+    log_prior = CubicSpline(logits / unit, hyperpriors.of_logit_share(prior, logits, graph))
+    bounds = (1 - REACH) / unit, (REACH - 1) / unit
+    return Coordinate(lambda x: expit(unit * x), log_prior, bounds=bounds)
 
 
 MAX_NEWTON_STEPS = 100
