@@ -5,7 +5,7 @@ engine: effects are drawn in the Laplacian's eigenvectors, and each stay has its
 """
 
 import sys
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import arviz as az
 import numpy as np
@@ -20,11 +20,11 @@ from tests.peers import multi_state_cases as cases
 NAMES = [f"{cases.STATES[a]}->{cases.STATES[b]}" for a, b in cases.TRANSITIONS]
 
 
-def area_effects(spec, report):
+def area_effects(spec, graph, report):
     """[area, transition], with the precision in Bartlett's form."""
     count, basis = len(NAMES), np.eye(cases.GRAPH.size)
     if spec.areas != "MVN":
-        links = cases.GRAPH.adjacency.toarray()
+        links = graph.weighted_adjacency.toarray()
         values, vectors = np.linalg.eigh(np.diag(links.sum(axis=1)) - links)
         basis = vectors[:, values > 1e-9] / np.sqrt(values[values > 1e-9])
     df = spec.variance_df + (np.arange(count)[::-1] if spec.areas != "CAR" else np.zeros(count))
@@ -51,30 +51,31 @@ def weibull(spec, name, start, stop, happened, report):
 
 
 def spline(spec, name, start, stop, happened, report):
-    own = pm.Normal(f"spline {name}", 0, spec.coefficient_sd, shape=4)
-    report |= {f"spline_{k + 1}[{name}]": own[k] for k in range(4)}
-    knot = np.median(stop[happened])
-    knots = [0] * 4 + [knot] + [stop.max()] * 4
+    inner = [knot / cases.stored_stays().stop.max() for knot in spec.knots_at or ()]
+    inner = inner or [np.median(stop[happened])]
+    own = pm.Normal(f"spline {name}", 0, spec.coefficient_sd, shape=len(inner) + 3)
+    report |= {f"spline_{k + 1}[{name}]": own[k] for k in range(len(inner) + 3)}
+    knots = [0] * 4 + inner + [stop.max()] * 4
 
     def log_baseline(times):
         return BSpline.design_matrix(times, knots, 3).toarray()[:, 1:] @ own
 
     nodes, weights = np.polynomial.legendre.leggauss(8)
-    middle, integral = np.clip(knot, start, stop), 0
-    for low, high in (start, middle), (middle, stop):
+    integral = 0
+    for low, high in pairwise([start, *(np.clip(knot, start, stop) for knot in inner), stop]):
         times = low[:, None] + np.outer(high - low, (nodes + 1) / 2)
         values = pt.exp(log_baseline(times.ravel())).reshape(times.shape)
         integral += values @ weights * (high - low) / 2
     return log_baseline(stop[happened]), integral, 1
 
 
-def build(spec, stays):
+def build(spec, graph, stays):
     """Returns the model, and the names of the entries of its `report`."""
     unit, covariates = stays.stop.max(), stays[list(cases.COVARIATES)].to_numpy(float)
     centres, spreads = covariates.mean(axis=0), covariates.std(axis=0)
     report, log_likelihood = {}, 0
     with pm.Model() as model:
-        effects = area_effects(spec, report)
+        effects = area_effects(spec, graph, report)
         for k, (name, (origin, target)) in enumerate(zip(NAMES, cases.TRANSITIONS, strict=True)):
             rows = stays[stays.state == origin]
             happened = np.flatnonzero(rows.next_state == target)
@@ -100,8 +101,10 @@ if __name__ == "__main__":
         cases.FOLDER.mkdir()
         stays = cases.simulate_stays(120, np.random.default_rng(2005))
         stays.to_csv(cases.FOLDER / "simulated_stays.csv", index=False, float_format="%.3f")
-    for case in sys.argv[1:] or cases.MODELS:
-        model, quantities = build(cases.MODELS[case], cases.stored_stays())
+    models = cases.MODELS | cases.WEIGHTED_MODELS
+    for case in sys.argv[1:] or models:
+        graph = cases.GRAPH if case in cases.MODELS else cases.WEIGHTED_GRAPH
+        model, quantities = build(models[case], graph, cases.stored_stays())
         compiled = nutpie.compile_pymc_model(model)
         options = {"tune": 600, "draws": 2500, "chains": 4, "cores": 1, "target_accept": 0.9}
         fit = nutpie.sample(compiled, seed=1, progress_bar=False, **options)

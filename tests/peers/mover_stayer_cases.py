@@ -21,11 +21,17 @@ def lattice(rows, columns):
     return Graph.from_positions(map(str, grid.ravel()), np.vstack(pairs))
 
 
+def with_weights(graph):
+    """Unequal enough to matter, and some areas' add up to less than 1."""
+    weights = np.random.default_rng(4).lognormal(0, 1.2, len(graph.edges))
+    return replace(graph, weights=weights / weights.mean())
+
+
 def field_root(graph, kappa=None):
     """Times standard normals, it gives a CAR field: an intrinsic one unless there is a kappa."""
-    links = graph.adjacency.toarray()
+    links = graph.weighted_adjacency.toarray()
     if kappa is not None:
-        precision = np.diag(links.sum(axis=1).clip(min=1)) - kappa * links
+        precision = np.diag(links.sum(axis=1) + ~links.any(axis=1)) - kappa * links
         return np.linalg.inv(np.linalg.cholesky(precision)).T
     values, vectors = np.linalg.eigh(np.diag(links.sum(axis=1)) - links)
     return vectors[:, values > 1e-9] / np.sqrt(values[values > 1e-9])

@@ -8,6 +8,7 @@ import pandas as pd
 from simstudy.histories.data.histories import CENSORED, EventHistories
 from simstudy.histories.models import MultiState
 from tests.counts.methods.calibration import broken_map
+from tests.peers.mover_stayer_cases import with_weights
 
 FOLDER = Path(__file__).parents[1] / "reference" / "multi_state"
 GRAPH = broken_map(6, 4, 1)
@@ -21,6 +22,16 @@ MODELS = {
         ("spline", "MVN", {"variance_df": 3, "variance_scale": 0.5}),
         ("weibull", "CAR", {"coefficient_sd": 1, "shape_prior": (20, 10)}),
     ]
+}
+WEIGHTED_GRAPH = with_weights(GRAPH)
+WEIGHTED_MODELS = {
+    "weighted-knots": MultiState(
+        baseline="spline",
+        knots_at=(100, 400),
+        covariates=COVARIATES,
+        coefficient_sd=2,
+        variance_df=3,
+    )
 }
 
 

@@ -18,9 +18,12 @@ _UNKNOWN = -2
 
 
 def read_binary_histories(
-    table: Table, graph: Graph, covariates: Sequence[str] = ()
+    table: Table, graph: Graph, covariates: Sequence[str] = (), at_start: Sequence[str] = ()
 ) -> BinaryHistories:
-    """The rows may come in any order. A blank state is the same as no row."""
+    """The rows may come in any order. A blank state is the same as no row.
+
+    The covariates `at_start` need values in the first period, and the others in the later ones.
+    """
     rows = SubjectRows.of(table)
     periods, period = _periods(rows)
     state = _states(rows)
@@ -46,6 +49,8 @@ def read_binary_histories(
             f"{periods[-1]}. Dropping out is taken to say nothing of their later states."
         )
     values = {name: grid(rows.covariate(name, steps), 0) for name in covariates}
+    starts = np.flatnonzero((state != CENSORED) & (period == 0))
+    values |= {name: grid(rows.covariate(name, starts), 0) for name in at_start}
     return BinaryHistories(graph, rows.subjects, area, periods, states, values)
 
 

@@ -62,9 +62,10 @@ def adapt_models(models: Sequence[HistoryModel], spec: HistoryFitSpec) -> list[H
 
 def _adapted(model: HistoryModel, spec: HistoryFitSpec) -> HistoryModel:
     covariates: dict[str, str] = {}
-    for name in (*model.covariates, *spec.covariates):
+    for name in (*model.covariates, *spec.covariates, *(name for name, _ in model.share_terms)):
         if column_key(name) in (column_key(spec.columns.get(key, key)) for key in _OUTCOMES):
             raise InputError(f"'{name}' is part of the outcome, so it cannot be a covariate.")
+    for name in (*model.covariates, *spec.covariates):
         covariates.setdefault(column_key(name), name)
     keys = model.model_dump(exclude_unset=True) | {"preset": model.preset, "name": model.name}
     keys["covariates"] = list(covariates.values())
@@ -88,14 +89,28 @@ class HistoryInputs:
     """The data's files, which no result may replace."""
 
 
-def _read_binary(table: Table, graph: Graph, covariates: Sequence[str], _: object) -> Histories:
+def _covariates(models: Sequence[HistoryModel]) -> list[str]:
+    return list(dict.fromkeys(name for model in models for name in model.covariates))
+
+
+def _read_binary(
+    table: Table, graph: Graph, models: Sequence[HistoryModel], _: object
+) -> Histories:
     derived = [name for name in (NEIGHBOURS, ACTIVE_NEIGHBOURS) if name not in table]
-    return read_binary_histories(table, graph, [name for name in covariates if name not in derived])
+    covariates = [name for name in _covariates(models) if name not in derived]
+    at_start = [name for model in models for name, _ in model.share_terms if name not in derived]
+    return read_binary_histories(table, graph, covariates, at_start)
+
+
+def _read_events(
+    table: Table, graph: Graph, models: Sequence[HistoryModel], transitions: Sequence[str]
+) -> Histories:
+    return read_event_histories(table, graph, _covariates(models), transitions)
 
 
 _READERS: dict[str, Callable[..., Histories]] = {
     "mover-stayer": _read_binary,
-    "multi-state": read_event_histories,
+    "multi-state": _read_events,
 }
 """By a model's `preset`."""
 
@@ -111,8 +126,7 @@ def read_inputs(
     table = table_of(source, "histories", shared_columns(spec.columns), spec.sheet, options)
     table = with_columns(table, spec.columns)
     area_map = map_of(spec.map, edges, list(dict.fromkeys(area_labels(table))))
-    covariates = list(dict.fromkeys(name for model in models for name in model.covariates))
-    data = _READERS[models[0].preset](table, area_map.graph, covariates, spec.transitions)
+    data = _READERS[models[0].preset](table, area_map.graph, models, spec.transitions)
     for model in models:
         engine_of(model).check(model, data)
     for model in models:

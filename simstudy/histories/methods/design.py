@@ -1,12 +1,13 @@
 """The fixed part of the mover-stayer model's logits, and its demands on a map, for all engines."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from simstudy.core.errors import InputError, suggestion
 from simstudy.data.graph import Graph
 from simstudy.histories.data.histories import CENSORED, BinaryHistories
 from simstudy.histories.models import ACTIVE_NEIGHBOURS, NEIGHBOURS, MoverStayer
-from simstudy.numerics.splines import spline_basis
 
 
 def design_of(model: MoverStayer, data: BinaryHistories) -> dict[str, np.ndarray]:
@@ -15,15 +16,34 @@ def design_of(model: MoverStayer, data: BinaryHistories) -> dict[str, np.ndarray
     columns = {"intercept": np.ones(shape)}
     for name in model.covariates:
         columns[name] = np.broadcast_to(_covariate(name, data), shape)
-    if model.spline_knots is not None:
-        if shape[1] < model.spline_knots + 4:
-            raise InputError(
-                f"the spline of {model.name} needs {model.spline_knots + 5} periods or more, "
-                f"and the data have {len(data.periods)}"
-            )
-        for k, values in enumerate(spline_basis(shape[1], model.spline_knots).T, start=1):
-            columns[f"spline_{k}"] = np.broadcast_to(values, shape)
+    for k, values in enumerate(model.trend_basis(len(data.periods)).T, start=1):
+        columns[f"spline_{k}"] = np.broadcast_to(values, shape)
     return columns
+
+
+class Traits(NamedTuple):
+    """The covariates of being a mover and of the first state, in the order of `share_terms`."""
+
+    centred: np.ndarray
+    """[subject, term], and 0 for those who were never seen."""
+    sds: np.ndarray
+
+
+def traits_of(model: MoverStayer, data: BinaryHistories) -> Traits:
+    seen = data.states[:, 0] != CENSORED
+    centred = np.zeros((len(seen), len(model.share_terms)))
+    for k, (name, _) in enumerate(model.share_terms):
+        by_period = data.covariates[name] if name in data.covariates else _covariate(name, data)
+        values = by_period[:, 0]
+        for subject in np.flatnonzero(seen & ~np.isfinite(values))[:1]:
+            raise InputError(
+                f"subject {data.subjects[subject]} has no value of '{name}' "
+                f"in period {data.periods[0]}"
+            )
+        if np.ptp(values[seen]) == 0:
+            raise InputError(f"'{name}' is the same for all in the first period, so has no effect")
+        centred[seen, k] = values[seen] - values[seen].mean()
+    return Traits(centred, centred[seen].std(axis=0))
 
 
 def _covariate(name: str, data: BinaryHistories) -> np.ndarray:

@@ -86,7 +86,8 @@ def _laplacian_and_noise(
 ) -> tuple[sparse.csr_array, np.ndarray]:
     """D - C, and `count` columns of normal noise with that covariance."""
     links = len(graph.edges)
-    entries = np.tile([1.0, -1.0], links), graph.edges.ravel(), 2 * np.arange(links + 1)
+    signs = np.outer(np.sqrt(graph.link_weights), [1.0, -1.0]).ravel()
+    entries = signs, graph.edges.ravel(), 2 * np.arange(links + 1)
     differences = sparse.csr_array(entries, (links, graph.size))
     return differences.T @ differences, differences.T @ rng.standard_normal((links, count))
 

@@ -205,9 +205,7 @@ class HistoryGenerator:
         process = self.process.at(cell)
         settings = identifying(process)
         order = process.effects.transitions  # A fingerprint ignores the order of keys.
-        return fingerprint(
-            "histories", self.seed, self.graph.ids, self.graph.edges, settings, order
-        )
+        return fingerprint("histories", self.seed, *self.graph.identity, settings, order)
 
     def generate(self, cell: Cell, replicate: int) -> SimulatedHistories:
         """The data set of a replicate, counted from 1, whatever was generated before it."""

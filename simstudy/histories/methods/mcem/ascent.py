@@ -55,6 +55,7 @@ class Chains:
         self._layout = (
             graph.adjacency.indptr.astype(np.uint32),
             graph.adjacency.indices.astype(np.uint32),
+            graph.weighted_adjacency.data.astype(np.float32),
             self._group,
             self._site[starts].searchsorted(np.arange(self._sites + 1)).astype(np.uint32),
             np.append(starts, len(site)).astype(np.uint32),
@@ -71,8 +72,8 @@ class Chains:
         factor = likelihood.factor(values)
         weights = np.bincount(self._site, odds / (1 + odds) ** 2, self._sites).reshape(-1, 2)
         from_data = weights @ factor**2
-        degrees = np.diff(likelihood.data.graph.adjacency.indptr)
-        mass = np.maximum(degrees, 1)[:, None] + from_data
+        degrees = likelihood.data.graph.weighted_adjacency.sum(axis=1)
+        mass = np.where(degrees > 0, degrees, 1)[:, None] + from_data
         slowest = (self._softest + from_data.mean(axis=0)) / mass.mean(axis=0)
         self._duration = np.pi / 2 / np.sqrt(slowest.min())
         inverse = 1 / mass.ravel()
@@ -102,7 +103,8 @@ class Chains:
 
 def _least_eigenvalue(graph: Graph) -> float:
     """Roughly, of the intrinsic CAR's precision under its constraints, by inverse iteration."""
-    precision = sparse.diags_array(graph.adjacency.sum(axis=1) + 1e-8) - graph.adjacency
+    links = graph.weighted_adjacency
+    precision = sparse.diags_array(links.sum(axis=1) + 1e-8) - links
     solve, sizes = factorise(precision).solve, np.bincount(graph.components)
     pattern = np.random.default_rng(0).normal(size=graph.size)
     for _ in range(10):

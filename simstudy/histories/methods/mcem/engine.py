@@ -21,6 +21,9 @@ def check(model: MoverStayer, data: BinaryHistories) -> None:
             f"{model.name}: Monte Carlo EM does not fit spatial: 2CAR. Use engine: mcmc, "
             "or spatial: independent, bivariate or none"
         )
+    for key in "mover_covariates", "initial_covariates", "mover_prior":
+        if getattr(model, key) != MoverStayer.model_fields[key].default:
+            raise InputError(f"{model.name}: Monte Carlo EM does not take {key}. Use engine: mcmc")
     check_map(model, data.graph, MAX_AREAS)
     likelihood = HistoryLikelihood(model, data)
     for transition, steps in zip(TRANSITIONS, likelihood.steps, strict=True):

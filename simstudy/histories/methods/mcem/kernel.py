@@ -19,6 +19,7 @@ class Target(NamedTuple):
 
     first_neighbour: np.ndarray
     neighbours: np.ndarray
+    link_weights: np.ndarray
     group: np.ndarray
     """Each site's pair of component and field."""
     first_run: np.ndarray
@@ -111,9 +112,10 @@ def _evaluate(target: Target, state: State, sign: float) -> None:
         for link in range(target.first_neighbour[area], target.first_neighbour[area + 1]):
             gap_first = load(state.proposal, 2 * target.neighbours[link]) - first
             gap_second = load(state.proposal, 2 * target.neighbours[link] + 1) - second
-            pull_first += gap_first
-            pull_second += gap_second
-            energy += (gap_first * gap_first + gap_second * gap_second) * 0.25
+            weight = target.link_weights[link]
+            pull_first += gap_first * weight
+            pull_second += gap_second * weight
+            energy += (gap_first * gap_first + gap_second * gap_second) * (0.25 * weight)
         for k in range(2):
             effect = first * factor[k, 0] + second * factor[k, 1]
             slope, log_likelihood = _likelihood(target, 2 * area + k, effect, sign != 0)

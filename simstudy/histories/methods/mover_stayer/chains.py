@@ -26,7 +26,7 @@ CROSSING_LENGTH, CROSSING_SPACING = 3, 8
 class Chains:
     def __init__(self, layout: KernelInputs, seed: int) -> None:
         self.layout, data, prior = layout, layout.transitions, layout.prior
-        self._first = rows.COEFFICIENTS + len(layout.to_coefficients)
+        self._first = rows.COEFFICIENTS + len(layout.to_coefficients) + data.traits.shape[1]
         self._sites = 2 * len(prior.weight)
         self._free = np.ones(self._first, bool)
         self._free[[rows.LOG_SD0, rows.LOG_SD1]] = prior.spatial
@@ -94,7 +94,7 @@ class Chains:
         position[self._first :] /= np.sqrt(prior.weight).repeat(2)[:, None]
         position[rows.MOVER] += logit((data.movers + 1) / (len(self.layout.area) + 2)) + 1
         position[rows.INITIAL] += logit((data.started_in_1 + 1) / (data.movers + 2))
-        for which, first in enumerate((rows.COEFFICIENTS, (rows.COEFFICIENTS + self._first) // 2)):
+        for which, first in enumerate(rows.COEFFICIENTS + np.arange(2) * len(self.layout.columns)):
             of_logit = data.first_coefficient[data.pattern] == first
             rate = (data.events[of_logit].sum() + 1.0) / (data.trials[of_logit].sum() + 2.0)
             position[first] += logit(rate) * prior.per_intercept[which]
@@ -105,6 +105,7 @@ class Chains:
         data, subjects = self.layout.transitions, len(self.layout.area)
         masses = np.ones(self._first)
         masses[: rows.COEFFICIENTS] += 0.1 * subjects
+        masses[self._first - data.traits.shape[1] :] += 0.1 * subjects
         trials = np.diff(np.append(0, data.trials.cumsum())[data.mover_start])
         of_sites = self.layout.prior.weight.repeat(2) + TYPICAL_VARIANCE * trials
         spread = np.diag(self._free / np.sqrt(masses)).astype(np.float32)

@@ -6,7 +6,7 @@ from simstudy.core.errors import InputError
 from simstudy.core.fitting import Announce
 from simstudy.data.graph import Graph
 from simstudy.histories.data.histories import CENSORED, BinaryHistories
-from simstudy.histories.methods.design import check_map, design_of
+from simstudy.histories.methods.design import check_map, design_of, traits_of
 from simstudy.histories.methods.posterior import HistoryPosterior
 from simstudy.histories.models import MoverStayer
 from simstudy.numerics.chains import SamplerSettings
@@ -26,10 +26,14 @@ def check(model: MoverStayer, data: BinaryHistories) -> None:
         )
     check_map(model, data.graph, MAX_AREAS)
     design_of(model, data)
+    traits_of(model, data)
 
 
 def seconds_per_fit(model: MoverStayer, data: BinaryHistories) -> float:
-    varies = bool(model.covariates) or model.spline_knots is not None
+    varies = (
+        bool(model.covariates or model.share_terms or model.knots_at)
+        or model.spline_knots is not None
+    )
     strata = len(data.subjects) * (len(data.periods) - 1 if varies else 2)
     return 0.1 + strata * (2e-4 if model.spatial == "none" else 2e-3)
 

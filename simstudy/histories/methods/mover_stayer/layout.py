@@ -7,10 +7,11 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
+from scipy.special import betaln
 
 from simstudy.data.graph import Graph
 from simstudy.histories.data.histories import CENSORED, BinaryHistories
-from simstudy.histories.methods.design import design_of
+from simstudy.histories.methods.design import Traits, design_of, traits_of
 from simstudy.histories.methods.mover_stayer.kernel.records import (
     COEFFICIENTS,
     MAX_KAPPA,
@@ -32,6 +33,7 @@ class KernelInputs:
     columns: list[str]
     design: np.ndarray
     """[subject, step, column], and 0 where the step was not seen."""
+    traits: Traits
     area: np.ndarray
     """[subject]: whose effects it has."""
     to_coefficients: np.ndarray
@@ -56,11 +58,14 @@ def lay_out(model: MoverStayer, data: BinaryHistories) -> KernelInputs:
         distinct, which = np.unique(rows, axis=0, return_inverse=True)
         pattern[origin == state] = which + sum(map(len, patterns))
         patterns.append(distinct @ roots[-1])
-    transitions, group = _transitions(data.states, area, graph.size, pattern, patterns)
+    traits = traits_of(model, data)
+    transitions, group = _transitions(
+        data.states, area, graph.size, pattern, patterns, traits, len(model.mover_covariates)
+    )
     whitening = linalg.block_diag(*roots)
     prior = _prior(model, graph, whitening)
     return KernelInputs(
-        model, data, list(columns), design, area, whitening, group, transitions, prior
+        model, data, list(columns), design, traits, area, whitening, group, transitions, prior
     )
 
 
@@ -77,10 +82,14 @@ def _transitions(
     areas: int,
     pattern: np.ndarray,
     patterns: list[np.ndarray],
+    traits: Traits,
+    mover_traits: int,
 ) -> tuple[Transitions, np.ndarray]:
     moved = (states == 1).any(axis=1)
-    traits = np.column_stack([area, states[:, 0] != CENSORED, np.sort(pattern)])[~moved]
-    alike, which, counts = np.unique(traits, axis=0, return_inverse=True, return_counts=True)
+    profiles, profile = np.unique(traits.centred / traits.sds, axis=0, return_inverse=True)
+    known, known_group = np.unique(profile[moved], return_inverse=True)
+    marks = np.column_stack([area, states[:, 0] != CENSORED, profile, np.sort(pattern)])[~moved]
+    alike, which, counts = np.unique(marks, axis=0, return_inverse=True, return_counts=True)
     group = np.full(len(states), -1)
     group[~moved] = which
 
@@ -88,11 +97,11 @@ def _transitions(
     owner = np.vstack(
         [
             (2 * area[:, None] + states[:, :-1])[moved],
-            np.broadcast_to(2 * areas + np.arange(len(alike))[:, None], alike[:, 2:].shape),
+            np.broadcast_to(2 * areas + np.arange(len(alike))[:, None], alike[:, 3:].shape),
         ]
     )
-    listed = np.vstack([pattern[moved], alike[:, 2:]])
-    changed = np.vstack([np.diff(states[moved]) != 0, np.zeros_like(alike[:, 2:])])
+    listed = np.vstack([pattern[moved], alike[:, 3:]])
+    changed = np.vstack([np.diff(states[moved]) != 0, np.zeros_like(alike[:, 3:])])
     seen, sizes = listed >= 0, [len(rows) for rows in patterns]
     stride = sum(sizes) + 1
     codes, stratum = np.unique(
@@ -112,6 +121,10 @@ def _transitions(
         quiet_seen=_reals(alike[:, 1]),
         movers=float(moved.sum()),
         started_in_1=float((states[:, 0] == 1).sum()),
+        traits=_reals(profiles[np.append(alike[:, 2], known)]),
+        mover_traits=mover_traits,
+        known_count=_reals(np.bincount(known_group)),
+        known_in_1=_reals(np.bincount(known_group, states[moved, 0] == 1)),
     ), group
 
 
@@ -121,9 +134,11 @@ def _prior(model: MoverStayer, graph: Graph, whitening: np.ndarray) -> KernelPri
         powers, scale = (model.wishart_df, model.wishart_df + 1), model.wishart_scale
     else:
         powers, scale = (2 * model.precision_shape,) * 2, 2 * model.precision_rate
+    a, b = map(float, model.mover_prior)
     return KernelPrior(
         neighbour_start=_whole(graph.adjacency.indptr),
         neighbour=_whole(graph.adjacency.indices),
+        link=_reals(graph.weighted_adjacency.data),
         weight=_reals(_weights(graph)),
         component=_whole(graph.components),
         rank=float(graph.size - (0 if proper else graph.components.max() + 1)),
@@ -135,6 +150,8 @@ def _prior(model: MoverStayer, graph: Graph, whitening: np.ndarray) -> KernelPri
         scale=float(scale),
         standardise=_reals(whitening / model.coefficient_sd),
         per_intercept=(float(1 / whitening[0, 0]), float(1 / whitening[width, width])),
+        trait_precision=model.standardised_sd**-2.0,
+        mover_tilt=(a - 1, b - 1, -float(betaln(a, b))),
     )
 
 
@@ -148,7 +165,7 @@ def log_determinant_series(graph: Graph) -> np.ndarray:
 
     def exact(place: float) -> float:
         kappa = 1 - (1 - MAX_KAPPA) ** ((place + 1) / 2)
-        precision = sparse.csc_array(sparse.diags_array(weights) - kappa * graph.adjacency)
+        precision = sparse.csc_array(sparse.diags_array(weights) - kappa * graph.weighted_adjacency)
         factors = splu(precision, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
         return float(np.log(abs(factors.U.diagonal())).sum() - np.log(weights).sum())
 
@@ -157,7 +174,8 @@ def log_determinant_series(graph: Graph) -> np.ndarray:
 
 
 def _weights(graph: Graph) -> np.ndarray:
-    return np.diff(graph.adjacency.indptr).clip(min=1).astype(float)
+    sums = graph.weighted_adjacency.sum(axis=1)
+    return np.where(sums > 0, sums, 1.0)
 
 
 def _reals(values: np.ndarray) -> np.ndarray:

@@ -4,19 +4,18 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit, log_expit
+from scipy.special import expit, log_expit, logit
 
 from simstudy.histories.data.histories import CENSORED
 from simstudy.histories.methods.mover_stayer.chains import EFFECT_SPACING, Chains
 from simstudy.histories.methods.mover_stayer.kernel import records as rows
 from simstudy.histories.methods.mover_stayer.layout import KernelInputs
 from simstudy.histories.methods.posterior import Check, Curves, HistoryPosterior
-from simstudy.histories.models import ACTIVE_NEIGHBOURS, TRANSITIONS
+from simstudy.histories.models import ACTIVE_NEIGHBOURS, SHARES, TRANSITIONS
 from simstudy.numerics.chains import SamplerSettings, Thinned, Traces, run_one
 from simstudy.numerics.draws import summarise
 from simstudy.numerics.rank_diagnostics import rank_diagnostics
 from simstudy.numerics.simd.lanes import LANES
-from simstudy.numerics.splines import spline_basis
 
 SEGMENT = 64
 """Sweeps in one call of the kernel."""
@@ -78,7 +77,8 @@ def _named(layout: KernelInputs, draws: np.ndarray) -> dict[str, np.ndarray]:
     """[chain, draw] by name, from [draw, row, chain] with ALL_MOVE as the last row."""
     values, prior = draws.transpose(1, 2, 0).astype(float), layout.prior
     names = [f"{column}[{way}]" for way in TRANSITIONS for column in layout.columns]
-    coefficients = np.einsum("ij,jcd->icd", layout.to_coefficients, values[rows.COEFFICIENTS : -1])
+    whitened, of_traits = np.split(values[rows.COEFFICIENTS : -1], [len(names)])
+    coefficients = np.einsum("ij,jcd->icd", layout.to_coefficients, whitened)
     named = dict(zip(names, coefficients, strict=True))
     if prior.spatial:
         second = values[rows.CROSS] ** 2 + np.exp(2 * values[rows.LOG_SD1])
@@ -90,7 +90,20 @@ def _named(layout: KernelInputs, draws: np.ndarray) -> dict[str, np.ndarray]:
         named["kappa"] = rows.MAX_KAPPA * expit(values[rows.KAPPA])
     named["p_mover"] = np.where(values[-1] > 0, 1, expit(values[rows.MOVER]))
     named["p_initial"] = expit(values[rows.INITIAL])
+    for k, (name, share) in enumerate(layout.model.share_terms):
+        named[f"{name}[{share}]"] = of_traits[k] / layout.traits.sds[k]
     return named
+
+
+def _chance(layout: KernelInputs, parameters: dict[str, np.ndarray], share: str) -> np.ndarray:
+    """[subject, ...] of being a mover or starting in state 1, or [...] if all have the same."""
+    shifts = [
+        np.multiply.outer(layout.traits.centred[:, k], parameters[f"{name}[{share}]"])
+        for k, (name, of) in enumerate(layout.model.share_terms)
+        if of == share
+    ]
+    at_means = parameters[f"p_{share}"]
+    return expit(logit(at_means) + sum(shifts)) if shifts else at_means
 
 
 def _diagnose(layout: KernelInputs, draws: np.ndarray, settings: SamplerSettings) -> Traces:
@@ -143,8 +156,8 @@ def _replicate(
     effects = run.effects[..., draws][layout.area].swapaxes(0, 1)
     shape, seen = (len(data.subjects), len(draws)), data.states[..., None] != CENSORED
     follows = ACTIVE_NEIGHBOURS in layout.columns and ACTIVE_NEIGHBOURS not in data.covariates
-    mover = rng.random(shape) < parameters["p_mover"]
-    active = [mover & seen[:, 0] & (rng.random(shape) < parameters["p_initial"])]
+    mover = rng.random(shape) < _chance(layout, parameters, "mover")
+    active = [mover & seen[:, 0] & (rng.random(shape) < _chance(layout, parameters, "initial"))]
     for step in range(layout.design.shape[1]):
         logits = layout.design[:, step] @ coefficients + effects
         if follows:
@@ -190,7 +203,8 @@ def fit_one(
 
 def deviance(layout: KernelInputs, parameters: dict[str, np.ndarray], effects: np.ndarray) -> float:
     """With the stayers summed out, at one value of the parameters and of [area, transition]."""
-    states, p_mover, p_initial = layout.data.states, parameters["p_mover"], parameters["p_initial"]
+    states = layout.data.states
+    p_mover, p_initial = (_chance(layout, parameters, share) for share in SHARES)
     logits = layout.design @ coefficients_of(layout, parameters).T + effects[layout.area, None]
     of_leaving = np.where(states[:, :-1] == 1, logits[..., 1], logits[..., 0])
     steps = log_expit(np.where(np.diff(states) != 0, of_leaving, -of_leaving))
@@ -203,12 +217,10 @@ def deviance(layout: KernelInputs, parameters: dict[str, np.ndarray], effects: n
 
 def _curves(layout: KernelInputs, run: Run) -> Curves:
     """Each point is at the position of the period that the transition leads into."""
-    steps, knots = layout.design.shape[1], layout.model.spline_knots
+    steps, basis = layout.design.shape[1], layout.model.trend_basis(len(layout.data.periods))
     baseline = np.zeros((steps, len(layout.columns)))
     baseline[:, 0] = 1
-    if knots is not None:
-        basis = spline_basis(steps, knots)
-        baseline[:, -basis.shape[1] :] = basis
+    baseline[:, len(layout.columns) - basis.shape[1] :] = basis
     coefficients = coefficients_of(layout, run.parameters.draws).reshape(2, len(layout.columns), -1)
     times = np.tile(np.arange(1.0, steps + 1), (2, 1))
     return Curves(times, summarise(expit(baseline @ coefficients), INTERVAL))

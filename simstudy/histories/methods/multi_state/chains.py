@@ -62,7 +62,8 @@ class AreaMoves:
 def _lay_out(model: MultiState, graph: Graph, events: np.ndarray) -> AreaGroups:
     count, areas = events.shape
     if model.is_intrinsic:
-        structure = sparse.diags_array(graph.adjacency.sum(axis=1)) - graph.adjacency
+        links = graph.weighted_adjacency
+        structure = sparse.diags_array(links.sum(axis=1)) - links
         regions = sparse.hstack(nested_regions(graph.adjacency)).T.tocsr()
         group = graph.components
     else:

@@ -36,8 +36,21 @@ def check_likelihood(model: MultiState, data: EventHistories) -> None:
     if model.baseline == "weibull":
         at_origin = (data.stop == 0) & (data.next_state >= 0)
         _refuse(data, at_origin, "changes state at time 0, which a Weibull baseline rules out")
+    if model.knots_at:
+        _check_knots(model.name, model.knots_at, data)
     if model.is_intrinsic and not len(data.graph.edges):
         raise InputError(f"{model.areas} effects need a map in which some areas are neighbours")
+
+
+def _check_knots(model: str, knots: tuple[float, ...], data: EventHistories) -> None:
+    first = data.start.min()
+    for name, (origin, _) in zip(data.transition_names, data.transitions, strict=True):
+        last = data.stop[data.state == origin].max(initial=first)
+        if outside := [f"{knot:g}" for knot in knots if not first < knot < last]:
+            raise InputError(
+                f"{model}: 'knots_at' must lie between {first:g} and {last:g}, the last time at "
+                f"risk of {name}, unlike {listing(outside)}"
+            )
 
 
 def unseen_transitions(data: EventHistories) -> list[str]:

@@ -18,7 +18,7 @@ from simstudy.histories.methods.multi_state.kernel.exposures import (
     spline_exposures,
     weibull_exposures,
 )
-from simstudy.histories.models import SPLINE_NAMES, MultiState
+from simstudy.histories.models import MultiState
 from simstudy.numerics.simd.lanes import Rows, zero_rows
 
 
@@ -67,7 +67,9 @@ class RiskSets:
 
 
 PIECES = 64
-"""On each side of the knot. Within a piece the intensity is integrated as a quadratic."""
+"""From each knot to the next. Within a piece the intensity is integrated as a quadratic."""
+MAX_PIECES = 256
+"""In all, since a byte holds each stay's piece."""
 NODES = 0.5 + np.sqrt(0.15) * np.array([-1, 0, 1])
 """Gauss-Legendre's, so that a whole piece is integrated to sixth order."""
 INTEGRAL = np.linalg.inv(np.vander(NODES, increasing=True)) / np.arange(1, 4)[:, None]
@@ -130,15 +132,17 @@ def spline_knots(stays: RiskSet, first_entry: float) -> tuple[float, float, floa
 
 
 class Spline:
-    """The first of the five basis functions is left out, for the intercept."""
+    """The first of the basis functions is left out, for the intercept."""
 
-    names: tuple[str, ...] = SPLINE_NAMES
-
-    def __init__(self, model: MultiState, stays: RiskSet, first_entry: float) -> None:
+    def __init__(self, model: MultiState, stays: RiskSet, data: RiskSets) -> None:
         self.precision = model.coefficient_sd**-2
-        knots = np.array(spline_knots(stays, first_entry))
-        basis = BSpline(np.pad(knots, 3, mode="edge"), np.eye(5)[:, 1:], 3)
-        self.edges = np.interp(np.arange(2 * PIECES + 1), [0, PIECES, 2 * PIECES], knots)
+        first, median, last = spline_knots(stays, data.first_entry)
+        inner = np.divide(model.knots_at, data.time_unit) if model.knots_at else [median]
+        knots = np.array([first, *inner, last])
+        self.names = tuple(f"spline_{k}" for k in range(1, len(knots) + 2))
+        basis = BSpline(np.pad(knots, 3, mode="edge"), np.eye(len(knots) + 2)[:, 1:], 3)
+        at_knots = np.arange(len(knots)) * min(PIECES, MAX_PIECES // (len(knots) - 1))
+        self.edges = np.interp(np.arange(at_knots[-1] + 1), at_knots, knots)
         self.widths = np.diff(self.edges)
         self.basis = basis(self.edges[:-1, None] + self.widths[:, None] * NODES)
         """[piece, node, function]"""
@@ -156,17 +160,20 @@ class Spline:
     def expand_events_and_prior(self, parameters: np.ndarray) -> Quadratic:
         value = self.at_events(parameters) + self.log_prior(parameters)
         return Quadratic(
-            value, self.totals - self.precision * parameters, -self.precision * np.eye(4)
+            value,
+            self.totals - self.precision * parameters,
+            -self.precision * np.eye(len(parameters)),
         )
 
     def expand_exposures(self, parameters: np.ndarray, weights: np.ndarray) -> Quadratic:
         intensity = np.exp(self.basis @ parameters)[..., None]
         slopes = intensity * self.basis
-        bends = (slopes[..., None] * self.basis[:, :, None]).reshape(-1, 3, 16)
+        size = len(parameters)
+        bends = (slopes[..., None] * self.basis[:, :, None]).reshape(-1, 3, size**2)
         return Quadratic(
             weights * (self._over_stays @ self._table(intensity))[:, 0],
             weights[:, None] * (self._over_stays @ self._table(slopes)),
-            (weights @ self._over_stays @ self._table(bends)).reshape(4, 4),
+            (weights @ self._over_stays @ self._table(bends)).reshape(size, size),
         )
 
     def cumulative(self, parameters: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -181,14 +188,14 @@ class Spline:
         within = INTEGRAL @ at_nodes * self.widths[:, None, None]
         before = np.zeros_like(within[:, :1])
         before[1:, 0] = within[:-1].sum(axis=1).cumsum(axis=0)
-        return np.concatenate([before, within], axis=1).reshape(8 * PIECES, -1)
+        return np.concatenate([before, within], axis=1).reshape(4 * len(self.widths), -1)
 
     def _integrator(self, times: np.ndarray) -> sparse.csr_array:
         """Reads the integrals up to these times from a table."""
         pieces, shares = self._locate(times)
         powers, columns = np.vander(shares, 4, increasing=True), 4 * pieces[:, None] + np.arange(4)
         entries = powers.ravel(), columns.ravel(), 4 * np.arange(len(times) + 1)
-        return sparse.csr_array(entries, (len(times), 8 * PIECES))
+        return sparse.csr_array(entries, (len(times), 4 * len(self.widths)))
 
 
 Baseline = Weibull | Spline
@@ -213,9 +220,7 @@ class Transition:
         self.split = len(model.covariates)
         self.totals = stays.covariates[stays.happened].sum(axis=0)
         self.baseline: Baseline = (
-            Weibull(model, stays)
-            if model.baseline == "weibull"
-            else Spline(model, stays, data.first_entry)
+            Weibull(model, stays) if model.baseline == "weibull" else Spline(model, stays, data)
         )
         self.exposures = self._bind_kernel()
         """Given [parameter, chain], fills [area, chain]."""

@@ -11,7 +11,7 @@ import pandas as pd
 from simstudy.core.text import counted, joined
 from simstudy.fitting.folder import FitFolder, Tables
 from simstudy.fitting.report.dic import dic_choice, rank_by_dic
-from simstudy.histories.models import HistoryModel
+from simstudy.histories.models import SHARES, HistoryModel
 from simstudy.report.terminal import (
     MAX_FLAGGED,
     known_formats,
@@ -48,9 +48,9 @@ WORDINGS = {
         curves="A mover's probability of each transition into each period",
         beside_curves="The points are the shares observed among all subjects. They include the "
         "stayers and the effects of covariates and areas, so they need not lie on the line.",
-        about_ratios=" It applies to movers only.",
+        about_ratios=" That of a transition or of the first state applies to movers only.",
         about_parameters=" p_mover is the share of movers, and p_initial their share that start "
-        "in 1.",
+        "in 1. Where either has covariates, it is the probability at their means.",
     ),
     "multi-state": Wording(
         title="Multi-state model",
@@ -127,6 +127,11 @@ class HistoryAnswer:
             for covariate in self.models[model].covariates
             for transition in self.tables["transitions"]["transition"]
         ]
+        keys += [
+            (model, f"{covariate}[{share}]", covariate, SHARES[share])
+            for model in self.ranked
+            for covariate, share in self.models[model].share_terms
+        ]
         rows = pd.DataFrame(keys, columns=["model", "parameter", "covariate", "transition"])
         return as_ratios(rows.merge(self.tables["parameters"]))
 
@@ -162,7 +167,8 @@ class HistoryAnswer:
                 f"{label} allows for stayers, without a test of whether there are any."
             )
         movers = self.rows("parameters", self.best).set_index("parameter").loc["p_mover"]
-        share = f"The estimated share of stayers is {1 - movers['mean']:.1%}"
+        at_means = " at the covariates' means" * any(of == "mover" for _, of in model.share_terms)
+        share = f"The estimated share of stayers{at_means} is {1 - movers['mean']:.1%}"
         if pd.notna(movers["lower"]):
             share += f" (95% interval {1 - movers['upper']:.1%} to {1 - movers['lower']:.1%})"
         sentences.append(f"{share}.")

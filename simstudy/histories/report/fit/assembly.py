@@ -16,7 +16,8 @@ def methods(fit: HistoryResults) -> list[Block]:
     data = (
         f"The data were the histories of {counted(fit.manifest['subjects'], 'subject')}, on a map "
         f"of {counted(fit.manifest['areas'], 'area')} with "
-        f"{counted(len(fit.tables['neighbours']), 'pair')} of neighbours. The end of a subject's "
+        f"{counted(len(fit.tables['neighbours']), 'pair')} of neighbours"
+        f"{', weighted in CARs' * ('weight' in fit.tables['neighbours'])}. The end of a subject's "
         "follow-up was taken to be independent of its later states."
     )
     if not fit.spec.transitions:

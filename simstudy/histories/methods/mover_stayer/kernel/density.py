@@ -45,6 +45,10 @@ def evaluate(
     rest = _logistic_prior(state, MOVER, where(all_move, centre, 0), where(all_move, scale, 1))
     rest += _logistic_prior(state, INITIAL, real(0), real(1))
     rest += _coefficients(prior, state)
+    if prior.mover_tilt[0] or prior.mover_tilt[1]:
+        rest += _beta_over_uniform(prior, state)
+    if data.traits.shape[1]:
+        rest += _trait_coefficients(prior, state, first)
     if prior.spatial:
         rest += _covariance(prior, state) + _field(prior, state, first)
     return likelihood + rest
@@ -60,8 +64,8 @@ def neighbour_sums(prior: KernelPrior, position: Rows, first: int, area: int) ->
     sum0, sum1 = real(0), real(0)
     for k in range(prior.neighbour_start[area], prior.neighbour_start[area + 1]):
         row = first + 2 * prior.neighbour[k]
-        sum0 += load(position, row)
-        sum1 += load(position, row + 1)
+        sum0 += load(position, row) * prior.link[k]
+        sum1 += load(position, row + 1) * prior.link[k]
     return sum0, sum1
 
 
@@ -80,6 +84,25 @@ def _logistic_prior(state: State, row: int, centre: Real, scale: Real) -> Real:
     chance, normaliser = logistic(x)
     add_to(state.gradient, row, (1 - 2 * chance) / scale)
     return x - 2 * normaliser - log(scale)
+
+
+@routine
+def _beta_over_uniform(prior: KernelPrior, state: State) -> Real:
+    """It does not apply to a candidate."""
+    x, (of_mover, of_stayer, constant) = load(state.position, MOVER), prior.mover_tilt
+    (chance, minus_log_stayer), all_move = logistic(x), load(state.status, ALL_MOVE) > 0
+    add_to(state.gradient, MOVER, where(all_move, 0, (1 - chance) * of_mover - chance * of_stayer))
+    return where(all_move, 0, constant - logistic(-x)[1] * of_mover - minus_log_stayer * of_stayer)
+
+
+@routine
+def _trait_coefficients(prior: KernelPrior, state: State, first: int) -> Real:
+    total = real(0)
+    for row in range(COEFFICIENTS + len(prior.standardise), first):
+        slope = -load(state.position, row) * prior.trait_precision
+        add_to(state.gradient, row, slope)
+        total += slope * load(state.position, row)
+    return 0.5 * total
 
 
 @routine

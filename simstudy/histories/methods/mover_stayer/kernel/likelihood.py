@@ -92,15 +92,20 @@ def _movers(data: Transitions, state: State, site: int, effect: Real, valued: bo
 def _mixture(data: Transitions, state: State, first: int, sd0: Real) -> Real:
     """The first states, who is a mover, and the subjects who were never in state 1."""
     position, presence = state.position, 1 - load(state.status, ALL_MOVE)
-    p_mover, minus_log_stayer = logistic(load(position, MOVER))
-    log_stayer = where(presence > 0, 2 * log(presence) - minus_log_stayer, -1e30)
-    log_mover = log1p(-presence * presence * logistic(-load(position, MOVER))[0])
+    p_mover, log_mover, log_stayer = _moving(load(position, MOVER), presence)
     p_initial, minus_log_0 = logistic(load(position, INITIAL))
     known = (log_mover - minus_log_0) * data.movers + load(position, INITIAL) * data.started_in_1
-    total = known, real(0)
     mover_slope = (1 - p_mover) * data.movers
     initial_slope = data.started_in_1 - p_initial * data.movers
+    has_traits = data.traits.shape[1] > 0
+    if has_traits:
+        known, mover_slope, initial_slope = _known_movers(data, state, first)
+    total = known, real(0)
     for group in range(len(data.quiet_area)):
+        if has_traits:
+            p_mover, log_mover, log_stayer, p_initial, minus_log_0, _ = _shares(
+                data, state, first, group
+            )
         site, count = first + 2 * data.quiet_area[group], data.quiet_count[group]
         start, stop = data.quiet_start[group], data.quiet_start[group + 1]
         effect = sd0 * load(position, site)
@@ -120,9 +125,64 @@ def _mixture(data: Transitions, state: State, first: int, sd0: Real) -> Real:
         add_to(state.gradient, site, slope)
         mover_slope += movers - p_mover * count
         initial_slope -= movers * p_initial * data.quiet_seen[group]
+        if has_traits:
+            of_initial = -movers * p_initial * data.quiet_seen[group]
+            _add_trait_slopes(data, state, first, group, movers - p_mover * count, of_initial)
     store(state.gradient, MOVER, presence * mover_slope)
     store(state.gradient, INITIAL, initial_slope)
     return total[0]
+
+
+@inlined
+def _moving(logit: Real, presence: Real) -> tuple[Real, Real, Real]:
+    """The chance of being a mover, and the logs of it and its complement as the stayers fade."""
+    p_mover, minus_log_stayer = logistic(logit)
+    log_stayer = where(presence > 0, 2 * log(presence) - minus_log_stayer, -1e30)
+    return p_mover, log1p(-presence * presence * logistic(-logit)[0]), log_stayer
+
+
+@routine
+def _shares(
+    data: Transitions, state: State, first: int, group: int
+) -> tuple[Real, Real, Real, Real, Real, Real]:
+    """A group's `_moving`, then the `logistic` of its starting in state 1, and that logit."""
+    position, presence = state.position, 1 - load(state.status, ALL_MOVE)
+    of_mover, of_initial = load(position, MOVER), load(position, INITIAL)
+    for k in range(data.traits.shape[1]):
+        term = load(position, first - data.traits.shape[1] + k) * data.traits[group, k]
+        if k < data.mover_traits:
+            of_mover += term
+        else:
+            of_initial += term
+    p_mover, log_mover, log_stayer = _moving(of_mover, presence)
+    # A trait can make a mover so unlikely that one less the chance of a stayer rounds to 0.
+    log_mover = where(presence < 1, log_mover, -logistic(-of_mover)[1])
+    p_initial, minus_log_0 = logistic(of_initial)
+    return p_mover, log_mover, log_stayer, p_initial, minus_log_0, of_initial
+
+
+@routine
+def _known_movers(data: Transitions, state: State, first: int) -> tuple[Real, Real, Real]:
+    """That they move and where they start: the log chance, and its slopes in the two logits."""
+    total, mover_slope, initial_slope = (real(0), real(0)), real(0), real(0)
+    for k in range(len(data.known_count)):
+        group, count, in_1 = len(data.quiet_area) + k, data.known_count[k], data.known_in_1[k]
+        p_mover, log_mover, _, p_initial, minus_log_0, logit = _shares(data, state, first, group)
+        total = plus(total, (log_mover - minus_log_0) * count + logit * in_1)
+        of_mover, of_initial = (1 - p_mover) * count, in_1 - p_initial * count
+        _add_trait_slopes(data, state, first, group, of_mover, of_initial)
+        mover_slope += of_mover
+        initial_slope += of_initial
+    return total[0], mover_slope, initial_slope
+
+
+@routine
+def _add_trait_slopes(
+    data: Transitions, state: State, first: int, group: int, of_mover: Real, of_initial: Real
+) -> None:
+    for k in range(data.traits.shape[1]):
+        slope = of_mover if k < data.mover_traits else of_initial
+        add_to(state.gradient, first - data.traits.shape[1] + k, slope * data.traits[group, k])
 
 
 @routine

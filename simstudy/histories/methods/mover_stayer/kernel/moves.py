@@ -67,7 +67,8 @@ def carry_field_with_kappa(
                 for which in range(2):
                     row = first + 2 * prior.neighbour[k] + which
                     change = after * load(position, row) - before * load(state.saved, row)
-                    add_to(position, first + 2 * area + which, change * (1 / prior.weight[area]))
+                    share = prior.link[k] / prior.weight[area]
+                    add_to(position, first + 2 * area + which, change * share)
     density = evaluate(data, prior, tuning, state, True)
     settle(state, density - load(state.status, DENSITY) > threshold, density)
 
@@ -111,8 +112,8 @@ def trade_level(prior: KernelPrior, state: State, first: int, which: int, random
     falls = (real(0), sd1) if which else (sd0, cross)
     slope, curvature = real(0), real(0)
     for area in range(len(prior.weight)):
-        links = prior.neighbour_start[area + 1] - prior.neighbour_start[area]
-        pull = prior.weight[area] - kappa * links
+        is_linked = prior.neighbour_start[area + 1] > prior.neighbour_start[area]
+        pull = prior.weight[area] - kappa * (prior.weight[area] if is_linked else 0.0)
         slope -= pull * load(position, first + 2 * area + which)
         curvature += pull
     width = len(prior.standardise) // 2

@@ -11,7 +11,8 @@ import numpy as np
 from simstudy.numerics.simd.lanes import Rows
 
 MOVER, INITIAL, LOG_SD0, LOG_SD1, CROSS, KAPPA, COEFFICIENTS = range(7)
-"""Rows of a position. The two probabilities and kappa are logits of their ranges."""
+"""Rows of a position. The two probabilities and kappa are logits of their ranges. The coefficients
+of the two transitions are followed by those of the traits."""
 DENSITY, LIKELIHOOD, ALL_MOVE, CHANCE_ALL_MOVE, STEP, STATUS_ROWS = range(6)
 """Rows of a status. Where ALL_MOVE is 1, so is p_mover, and the row MOVER is only a candidate.
 It lies between 0 and 1 only during a crossing, when the stayers fade in or out."""
@@ -38,13 +39,22 @@ class Transitions(NamedTuple):
     """0 for subjects who were not seen even in the first period, and otherwise 1."""
     movers: float
     started_in_1: float
+    traits: np.ndarray
+    """[group, trait]: the standardised covariates of being a mover, and then of the first state.
+    After the quiet groups come groups of the other subjects."""
+    mover_traits: int
+    known_count: np.ndarray
+    known_in_1: np.ndarray
+    """[group after the quiet ones]: how many started in state 1."""
 
 
 class KernelPrior(NamedTuple):
     neighbour_start: np.ndarray
     neighbour: np.ndarray
+    link: np.ndarray
+    """The weight of each entry of `neighbour`."""
     weight: np.ndarray
-    """[area]: its number of neighbours, or 1 for an island."""
+    """[area]: the sum of its links' weights, or 1 for an island."""
     component: np.ndarray
     rank: float
     proper: bool
@@ -59,6 +69,9 @@ class KernelPrior(NamedTuple):
     """Turns a position's coefficients into the model's, in units of their prior sd."""
     per_intercept: tuple[float, float]
     """How far each logit's first coefficient moves to add 1 to the logit."""
+    trait_precision: float
+    mover_tilt: tuple[float, float, float]
+    """The log of the Beta prior over the uniform, as multiples of log p, log(1 - p) and 1."""
 
 
 class Tuning(NamedTuple):
