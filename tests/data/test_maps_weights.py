@@ -52,6 +52,8 @@ def test_weights_are_used_only_on_request(read, name, caplog):
         ("p.csv", PAIRS + "a,b,11\n", "one weight for a pair"),
         ("p.csv", PAIRS + "a,d,-2\n", "0 or more"),
         ("p.csv", PAIRS + "a,d,\n", "missing for a -> d"),
+        ("p.csv", PAIRS + 'a,d,"1,250"\n', "thousands or fractions"),
+        ("m.txt", "0;1,5;0;0\n1,5;0;1.250;0\n0;1.250;0;0\n0;0;0;0\n", "thousands or fractions"),
         ("p.csv", PAIRS + "a,d,1e999\n", "too large"),
         ("p.csv", PAIRS + "a,d,1e-9\n", "too small to fit: a - d"),
         ("p.csv", "from,to,length\na,b,2\nb,c,3\n", "weight=NAME"),

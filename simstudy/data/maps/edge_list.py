@@ -12,7 +12,7 @@ from simstudy.data.ids import match_ids, match_spellings
 from simstudy.data.maps.map import MapOptions
 from simstudy.data.maps.matrix import delimited_rows
 from simstudy.data.maps.numbering import Neighbours, one_way_codes
-from simstudy.data.maps.weights import means_nothing, note_dropped, weight_of
+from simstudy.data.maps.weights import means_nothing, note_dropped, refuse_thousands, weight_of
 from simstudy.data.table import Table, read_table
 
 END_NAMES = [
@@ -96,6 +96,8 @@ def pairs_of(
         others = listing(np.array(list(position))[doubted])
         lost = f". These have other neighbours, so may have lost one: {others}" if others else ""
         notice(f"{path}: taken to mean no neighbour: {shown}{lost}")
+    if options.weighted:
+        refuse_thousands(path, set(weights))
     values = None
     if any(weights):
         between = linked & (pairs[:, 0] != pairs[:, 1])

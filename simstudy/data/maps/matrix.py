@@ -14,7 +14,7 @@ from simstudy.core.errors import InputError, listing
 from simstudy.data.ids import match_ids, whole_number
 from simstudy.data.maps.map import MapOptions, check_area_count, check_pair_count
 from simstudy.data.maps.numbering import Neighbours
-from simstudy.data.maps.weights import weight_of
+from simstudy.data.maps.weights import refuse_thousands, weight_of
 
 
 def stream_lines(path: Path) -> Iterator[str]:
@@ -40,6 +40,7 @@ def read_matrix(path: Path, options: MapOptions) -> Neighbours:
     top = next(rows)
     header = top[1] if _is_header(top[1]) else []
     values: list[np.ndarray] = []
+    written: set[str] = set()
     labels: list[str] = []
     links: list[np.ndarray] = []
     width = count = 0
@@ -50,8 +51,10 @@ def read_matrix(path: Path, options: MapOptions) -> Neighbours:
             raise InputError(f"{path}, line {line}: has {len(cells):,} cells, not {width:,}")
         labels.append(cells[0])
         links.append(_links(f"{path}, line {line}", cells[1:], values))
+        written.update(cells[1:] if options.weighted else ())
         count += len(links[-1])
         check_pair_count(count // 2, path)
+    refuse_thousands(path, written)
     size = len(labels)
     if not size or width not in (size, size + 1) or (header and len(header) not in (size, width)):
         raise InputError(f"{path}: a matrix must be square, not {size:,} rows of {width:,} cells")

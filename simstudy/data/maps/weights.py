@@ -1,7 +1,7 @@
 """What neighbour files write besides links: weights, and marks for "no neighbour"."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ LEAST_WEIGHT = 1e-4
 
 _NOTHING = re.compile(r"|n/?a|<na>|nan|null|<null>|none|[-.]|-1|-9+|#[a-z/0]+[!?]?", re.IGNORECASE)
 _WEIGHT = re.compile(r"([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+-]?[0-9]+)?", re.IGNORECASE)
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
@@ -28,6 +29,17 @@ def weight_of(cell: str) -> float | None:
     if _WEIGHT.fullmatch(cell):
         return float(cell.replace(",", "."))
     return 0.0 if means_nothing(cell) and not cell[1:].isdigit() else _WORDS.get(cell.lower())
+
+
+def refuse_thousands(path: Path, cells: Collection[str]) -> None:
+    """1,250 is a fraction only if other cells show a decimal comma, and 1.250 only if none do."""
+    has_decimal_commas = any("," in cell and not _GROUPED.fullmatch(cell) for cell in cells)
+    mark = "." if has_decimal_commas else ","
+    if unsure := sorted(f"'{cell}'" for cell in cells if mark in cell and _GROUPED.fullmatch(cell)):
+        raise InputError(
+            f"{path}: the weights {listing(unsure, 3)} could be thousands or fractions. "
+            "Write them with a decimal point, and nothing between the thousands."
+        )
 
 
 def note_dropped(path: Path, dropped: int) -> None:
