@@ -46,7 +46,7 @@ def index_of(term, panel):
 
 
 def car_structure(graph):
-    return laplacian(graph.adjacency.toarray().astype(float))
+    return laplacian(graph.weighted_adjacency.toarray().astype(float))
 
 
 def unit_covariance(field, size, graph):
