@@ -5,6 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from simstudy.core.errors import InputError
+from simstudy.counts.models.fields import BUILDERS
+from simstudy.counts.models.terms import KINDS
 from tests.counts.methods.inla_cases import approximated, errors, model_of, sampled, simulated
 from tests.counts.methods.test_inla import BOUNDS, LEVEL, method
 
@@ -38,3 +41,13 @@ def test_further_terms_agree_with_the_sampler(case):
             assert error < BOUNDS[column], (part, column)
     assert ours.parameter_names == theirs.parameter_names
     assert errors(ours.parameters, theirs.parameters)["mean"] < 0.15
+
+
+@pytest.mark.parametrize("kind", ["new", "spike", "laplace_car", "mixture", "own_walks"])
+def test_other_kinds_are_refused_by_name_even_if_new(monkeypatch, kind):
+    monkeypatch.setitem(KINDS, "new", KINDS["iid"])
+    monkeypatch.setitem(BUILDERS, "new", BUILDERS["iid"])
+    term = with_term(field=kind, **({} if "prior" in KINDS[kind].options else PRIOR))
+    reason = "it does not take" if kind == "new" else "is not Gaussian"
+    with pytest.raises(InputError, match=f"{reason}, 'f'.*engine mcmc"):
+        method(term).check(simulated().panel)

@@ -14,6 +14,9 @@ from simstudy.counts.methods.method import BYTES_IN_FULL, SECONDS_IN_FULL, Depth
 from simstudy.counts.methods.posterior import Posterior, Summary
 from simstudy.counts.models.model import Model
 
+KINDS_TAKEN = {"fixed", "factor", "iid", "rw1", "rw2", "interaction"}
+KINDS_TAKEN |= {"icar", "bym2", "leroux", "proper_car", "ar1_car"}
+"""Jointly normal, given an sd and any shares. A new kind is refused until it is added here."""
 MAX_HYPERPARAMETERS = 6
 MAX_CONSTRAINTS = 400
 """Each costs two solves at every Newton step."""
@@ -103,8 +106,11 @@ def _constraints(model: LatentModel) -> int:
 def _obstacle(model: LatentModel) -> str:
     if model.traits.inla_obstacle:
         return model.traits.inla_obstacle
-    if model.not_gaussian:
-        return f"a term that is not Gaussian, '{model.not_gaussian[0].name}'"
+    for name, term in model.description.terms.items():
+        if term.field not in KINDS_TAKEN:
+            is_gaussian = term.kind.is_gaussian and not term.kind.is_local
+            fault = "it does not take" if is_gaussian else "is not Gaussian"
+            return f"a term that {fault}, '{name}'"
     for count, most, what in [
         (_hyperparameters(model), MAX_HYPERPARAMETERS, "hyperparameters"),
         (_constraints(model), MAX_CONSTRAINTS, "sum-to-zero constraints"),
