@@ -65,11 +65,15 @@ class PenalisedComplexity(Family):
     above: Positive | None = None
     below: Share | None = None
     probability: Share
+    form: Literal["r-inla"] | None = None
+    """Sets a share's prior as R-INLA does, under which the probability is above the stated one."""
 
     @model_validator(mode="after")
     def _require_one_side(self) -> Self:
         if (self.above is None) == (self.below is None):
             raise fault("needs 'above' for an sd, or 'below' for a mixing share")
+        if self.form and self.above:
+            raise fault("goes with 'below': on an sd, the prior is R-INLA's already", "form")
         return self
 
 
@@ -127,7 +131,8 @@ class Prior(Spec):
     def __str__(self) -> str:
         if pc := self.pc:
             event = f"sd > {pc.above:g}" if pc.above else f"share < {pc.below:g}"
-            return f"penalised complexity with P({event}) = {pc.probability:.3g}"
+            form = "in R-INLA's form, with a nominal" if pc.form else "with"
+            return f"penalised complexity {form} P({event}) = {pc.probability:.3g}"
         parameters = ", ".join(f"{name} {value:g}" for name, value in self.family)
         if not parameters:
             return self.name

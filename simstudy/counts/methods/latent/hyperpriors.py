@@ -19,6 +19,8 @@ REACH = 16.0
 """Both are cut off at plus and minus this."""
 LARGEST_SD = 10.0
 """Of a term's effect on the log risk. Priors are cut off here, where float32 risks overflow."""
+R_INLA_REACH = 12.0
+"""R-INLA's table of the prior on a logit share ends here."""
 
 
 def of_log_sd(prior: Prior, log_sd: np.ndarray) -> np.ndarray:
@@ -42,7 +44,13 @@ def of_logit_share(prior: Prior, logit: np.ndarray, graph: Graph) -> np.ndarray:
     log_distance = _bym2_log_distance(graph)
     stated = np.log(prior.pc.below / (1 - prior.pc.below))
     near, far = np.exp(log_distance([min(stated, REACH - 1), REACH]))
-    probability = prior.pc.probability
+    probability, distance = prior.pc.probability, np.exp(log_distance(logit))
+    log_jacobian = log_distance(logit) + np.log(log_distance(logit, 1))
+    if prior.pc.form == "r-inla":
+        # Its rate is that of an exponential without end. The cut is steep, and not sheer, since
+        # the engines interpolate the density.
+        cut = 200 * np.maximum(logit - R_INLA_REACH, 0) ** 2
+        return log_jacobian + np.log1p(-probability) * distance / near - cut
 
     def excess(rate: float) -> float:
         """Of the probability below the stated share, for an exponential cut off at `far`."""
@@ -50,7 +58,7 @@ def of_logit_share(prior: Prior, logit: np.ndarray, graph: Graph) -> np.ndarray:
 
     lowest = -600 / far
     rate = lowest if excess(lowest) > 0 else scipy.optimize.brentq(excess, lowest, 50 / near)
-    return log_distance(logit) + np.log(log_distance(logit, 1)) - rate * np.exp(log_distance(logit))
+    return log_jacobian - rate * distance
 
 
 @lru_cache(maxsize=2)
