@@ -10,6 +10,7 @@ from simstudy.counts.data.panel import Counts
 from simstudy.counts.data.suppression import hidden_columns
 from simstudy.counts.fit.area_effects import AREA_EFFECTS
 from simstudy.counts.fit.clusters import CLUSTERS, cluster_numbers
+from simstudy.counts.fit.cutoff_flags import CUTOFF_FLAGS
 from simstudy.counts.fit.enquiry import ENQUIRY
 from simstudy.counts.fit.forecasts import FORECASTS
 from simstudy.counts.fit.inputs import Inputs
@@ -38,6 +39,7 @@ OUTPUTS: list[Output] = [
     FORECASTS,
     CLUSTERS,
     ENQUIRY,
+    CUTOFF_FLAGS,
 ]
 """Each further output is a module with an `Output`, and a line of the report's `fit_report`."""
 

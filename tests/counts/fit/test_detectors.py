@@ -56,6 +56,19 @@ def test_the_oscillating_area_is_flagged_by_each_entrys_own_rule(folder):
     assert list(areas["ST-mixture"]["score"]) == list(areas["ST-mixture"]["rule_2"])
 
 
+def test_the_flags_at_several_cutoffs_follow_each_score(folder):
+    tables = FitFolder(folder).tables()
+    flags = tables["cutoff_flags"].merge(tables["areas"], on=["model", "area"], suffixes=("", "_"))
+    assert flags.groupby("model")["by"].agg(set).to_dict() == {
+        "BaySTDetect": {"score"},
+        **{key: {"rule_1", "rule_2"} for key in ["ST-mixture", "first"]},
+    }
+    for column, rows in flags.groupby("by"):
+        assert rows["cutoff"].nunique() == 6
+        assert rows["flagged"].any()
+        assert list(rows["flagged"]) == list(rows[column] > rows["cutoff"])
+
+
 def test_the_tables_have_the_trends_and_the_checks(folder):
     tables = FitFolder(folder).tables()
     periods = tables["periods"].set_index(["model", "area"]).sort_index()

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.text import counted
+from simstudy.counts.fit.cutoff_flags import CUTOFFS, flags_at_cutoffs, score_columns
 from simstudy.counts.measures.agreement import cohens_kappa
 from simstudy.counts.models.entries import AnyEntry, detectors_among
 from simstudy.counts.report.fit import drawing, flags
@@ -17,7 +18,7 @@ from simstudy.counts.report.fit.periods import MAX_AREAS, by_period
 from simstudy.counts.report.fit.results import FitResults
 from simstudy.counts.report.fit.suppression import overall_smr
 from simstudy.fitting.report.figures import map_figure
-from simstudy.report.blocks import Block, Figure, Text
+from simstudy.report.blocks import Block, Figure, Table, Text
 from simstudy.report.drawing.maps import category_map
 from simstudy.report.style import NO_DATA, ColourScale
 
@@ -80,6 +81,8 @@ SAME_RATE = 0.01
 """Periods whose SMRs are all this near to each other have no common trend left in the risks."""
 VAGUE_WEIGHT = 0.5
 """A mixture's weight whose 95% interval is wider than this is hardly known."""
+SHADES = "#F0F0F0", "#FDD49E", "#FDBB84", "#FC8D59", "#EF6548", "#D7301F", "#7F0000"
+"""By the number of cutoffs that an area's score is above."""
 
 
 def detectors(fit: FitResults) -> list[Block]:
@@ -88,7 +91,8 @@ def detectors(fit: FitResults) -> list[Block]:
     for model in sampled:
         if model != fit.best:  # Otherwise the report opens with it.
             blocks += flags.areas_table(fit, model)
-        blocks += [*_note_on_weight(fit, model), *_maps(fit, model), _trends(fit, model)]
+        blocks += [*_note_on_weight(fit, model), *_maps(fit, model)]
+        blocks += [*_at_cutoffs(fit, model), _trends(fit, model)]
     for pair in agreements(fit.tables["areas"], list(fit.entries.values())):
         blocks += [Text(str(pair)), *_agreement_figures(fit, pair)]
     return blocks
@@ -134,6 +138,26 @@ def _maps(fit: FitResults, model: str) -> list[Block]:
         caption = f"Each area's {entry.score.label} under {fit.label(model)}."
     figure = map_figure(fit, f"score-{model}", caption, scale, values)
     return [figure, flags.flag_map(fit, model, always_shown=True)]
+
+
+def _at_cutoffs(fit: FitResults, model: str) -> list[Block]:
+    areas, label = fit.rows("areas", model), fit.label(model)
+    kinds = [f"{CUTOFFS[0]:g} or less", *(f"above {cutoff:g}" for cutoff in CUTOFFS)]
+    counts: dict[str, list[str]] = {"Cutoff": [f"{cutoff:g}" for cutoff in CUTOFFS]}
+    figures = []
+    for title, column in score_columns(fit.entries[model]).items():
+        flagged = flags_at_cutoffs(areas[column])
+        counts[title or "Areas flagged"] = [f"{count:,}" for count in flagged.sum()]
+        if fit.outlines:
+            labels = flagged.sum(axis=1).map(kinds.__getitem__).mask(areas[column].isna())
+            colours = dict(zip(kinds, SHADES, strict=True))
+            colours |= {"no score": NO_DATA} if labels.hasnans else {}
+            draw = partial(category_map, fit.outlines, list(labels.fillna("no score")), colours)
+            by = f" by {title.lower()}" if title else ""
+            caption = f"The highest cutoff at which {label} flags each area{by}."
+            figures.append(Figure(f"cutoffs-{column}-{model}", caption, draw))
+    caption = f"How many areas {label} flags at each of several cutoffs."
+    return [Table(pd.DataFrame(counts), caption), *figures]
 
 
 def _trends(fit: FitResults, model: str) -> Figure:
