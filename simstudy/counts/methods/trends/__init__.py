@@ -1,1 +1,1 @@
-"""BaySTDetect and the space-time mixture (Duncan et al. 2016), on the one sampler."""
+"""BaySTDetect and the space-time mixture, as Duncan et al. (2016) specify them."""

@@ -4,8 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
+from pydantic import TypeAdapter, field_validator
+
 from simstudy.core.fitting import BatchCost, Result
 from simstudy.core.seeding import derive_seed
+from simstudy.core.spec import fault
 from simstudy.counts.data.panel import Counts, Panel
 from simstudy.counts.methods.mcmc import cost
 from simstudy.counts.methods.method import Method, Settings
@@ -14,11 +17,13 @@ from simstudy.counts.methods.trends.detector import Detector, DetectorMethod, se
 from simstudy.counts.models.entries import Capabilities, Score
 from simstudy.counts.models.model import Model
 from simstudy.counts.models.parameter_names import derived_names, refuse_name
-from simstudy.counts.models.priors import Share
+from simstudy.counts.models.priors import Prior, Share
 from simstudy.counts.models.terms import Term
 
 SPECIFIC = "specific_"
 """Before the names of the terms and parameters of BaySTDetect's area-specific model."""
+WEIGHT = "common_weight"
+"""The parameter that the prior weight becomes under a prior of its own."""
 PAIRS_AT_A_TIME = 16
 """The common model's draws wait in memory for the area-specific model's."""
 _HALF_NORMAL = {"half_normal": {"sd": 1}}
@@ -27,7 +32,10 @@ _HALF_NORMAL = {"half_normal": {"sd": 1}}
 class BayStDetect(Detector):
     """Two models, each fitted to all the data, between which each area picks at each draw."""
 
-    summary: ClassVar = "Finds areas whose trend departs from the common one (Duncan et al. 2016)"
+    summary: ClassVar = (
+        "Finds areas whose trend departs from the common one (Li et al. 2012), as specified by "
+        "Duncan et al. (2016)"
+    )
     local_fields: ClassVar = {"common": None, "specific": "own_walks"}
 
     preset: str = "BaySTDetect"
@@ -36,8 +44,18 @@ class BayStDetect(Detector):
     specific: Model = Model.read(
         {"name": "area-specific", "terms": {"own": {"field": "own_walks"}}}
     )
-    prior_weight: Share = 0.95
-    """Of the common model."""
+    prior_weight: Share | Prior = 0.95
+    """The prior probability of the common model, or a beta prior on one that all areas share."""
+
+    @field_validator("prior_weight", mode="wrap")
+    @classmethod
+    def _read_weight(cls, given: object, _: object) -> float | Prior:
+        """As one or the other, so that an error speaks only of what was meant."""
+        if not isinstance(given, dict | Prior):
+            return TypeAdapter(Share).validate_python(given)
+        if not (prior := Prior.model_validate(given)).beta:
+            raise fault("takes a probability or a beta prior")
+        return prior
 
     @property
     def capabilities(self) -> Capabilities:
@@ -50,17 +68,21 @@ class BayStDetect(Detector):
 
     @property
     def scoring(self) -> str:
+        weight = self.prior_weight
+        stated = f"of {weight:g}" if isinstance(weight, float) else f"({WEIGHT}, with {weight})"
         return (
             "the score is the probability that an area picks the area-specific model: it picks at "
-            f"each draw, by the likelihoods and a prior weight of {self.prior_weight:g} on the "
+            f"each draw, by the likelihoods and a prior weight {stated} on the "
             "common model, and the pick feeds back into neither"
         )
 
     def identity(self) -> dict[str, object]:
-        return super().identity() | {"prior_weight": self.prior_weight}
+        return super().identity() | self.model_dump(include={"prior_weight"}, exclude_none=True)
 
     def with_terms(self, added: Mapping[str, Term]) -> Self:
         detector = super().with_terms(added)
+        if WEIGHT in detector.common.terms and isinstance(self.prior_weight, Prior):
+            refuse_name(self.name, WEIGHT, "the common model's weight")
         for name, term in detector.specific.terms.items():
             for derived in name, *derived_names(name, term):
                 if (taken := SPECIFIC + derived) in detector.common.terms:

@@ -30,7 +30,10 @@ _MAPS = ScoreMaps(
 
 
 class StMixture(Detector):
-    summary: ClassVar = "Finds areas whose risk is unstable over time (Duncan et al. 2016)"
+    summary: ClassVar = (
+        "Finds areas whose risk is unstable over time (Abellan, Richardson and Best 2008), as "
+        "specified by Duncan et al. (2016)"
+    )
     local_fields: ClassVar = {"model": "mixture"}
 
     preset: str = "ST-mixture"

@@ -36,7 +36,7 @@ from simstudy.counts.methods.trends.replicates import (
 )
 from simstudy.numerics.batch_diagnostics import BatchMeans
 from simstudy.numerics.chains import SamplerSettings
-from simstudy.numerics.draws import stacked
+from simstudy.numerics.draws import Columns, stacked
 from simstudy.numerics.rank_diagnostics import rank_diagnostics
 
 
@@ -121,8 +121,7 @@ def _picked(
     by_period = from_joint_draws(specific.model, counts, predictors, (None, None), summary)
     ess = BatchMeans.of_draws(np.moveaxis(picks.chance, 0, -1)).ess()
     columns = {
-        **summarise_chains(risks, kind),
-        **dict(zip(("ess", "rhat"), rank_diagnostics(risks), strict=True)),
+        **_diagnosed(risks, kind),
         "exceedance": (risks > summary.threshold * level).mean(axis=(1, 2)),
         **dict.fromkeys(("unusual", "score"), picks.chance.mean(axis=(1, 2))),
         "unusual_ess": np.where(np.ptp(picks.chance, axis=(1, 2)) > 0, ess, picks.chance[0].size),
@@ -133,6 +132,9 @@ def _picked(
         "own": np.where(specific.model.panel.expected.any(axis=1, keepdims=True), by_area, np.nan),
     }
     traces = common.traces | {SPECIFIC + name: one for name, one in specific.traces.items()}
+    traces |= picks.parameters
+    parameters = [parameter_columns(one, kind) for one in both]
+    parameters += [_diagnosed(draws[None], kind) for draws in picks.parameters.values()]
     nonconvergences = {"common": common.nonconvergence, "area-specific": specific.nonconvergence}
     return Posterior(
         areas=columns | by_period.areas,
@@ -142,7 +144,7 @@ def _picked(
         slopes=None,
         effects=effects_from(Parts.of(common.model), common.pooled_sites, kind),
         parameter_names=list(traces),
-        parameters=stacked([parameter_columns(one, kind) for one in both]),
+        parameters=stacked(parameters),
         nonconvergence="; ".join(
             f"in the {k} model {text}" for k, text in nonconvergences.items() if text
         ),
@@ -150,6 +152,11 @@ def _picked(
         draws=_paired_draws(common, specific, picks, risks) if keep_draws else {},
         group_risks=lambda weights, _: weighted_sums(weights, risks.__getitem__),
     )
+
+
+def _diagnosed(draws: np.ndarray, kind: str) -> Columns:
+    ess, rhat = rank_diagnostics(draws)
+    return summarise_chains(draws, kind) | {"ess": ess, "rhat": rhat}
 
 
 def _mean_risks(model: LatentModel, predictors: Predictors) -> np.ndarray:
@@ -165,6 +172,7 @@ def _paired_draws(
         name: replace(draws, values=draws.values[:, -risks.shape[-1] :])
         for name, draws in (named_draws(common) | prefixed).items()
     }
+    paired |= {name: Draws(values) for name, values in picks.parameters.items()}
     by_area = {"risk": risks, "unusual": picks.chance}
     return paired | {
         k: Draws(np.moveaxis(values, 0, -1), ("area",)) for k, values in by_area.items()

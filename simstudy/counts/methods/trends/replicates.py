@@ -26,8 +26,15 @@ from simstudy.counts.methods.mcmc.sampler import Run, sample
 from simstudy.counts.methods.mcmc.single_fit import draws_per_batch
 from simstudy.counts.methods.mcmc.vector import Vector
 from simstudy.counts.methods.method import never_flagged_without_counts
-from simstudy.counts.methods.trends.baystdetect import PAIRS_AT_A_TIME, SPECIFIC, BayStDetect
+from simstudy.counts.methods.trends.baystdetect import (
+    PAIRS_AT_A_TIME,
+    SPECIFIC,
+    WEIGHT,
+    BayStDetect,
+)
+from simstudy.counts.methods.trends.common_weight import draw_logit_weights
 from simstudy.counts.methods.trends.mixture import StMixture
+from simstudy.counts.models.priors import Prior
 from simstudy.numerics.batch_diagnostics import BatchMeans
 from simstudy.numerics.chains import SamplerSettings
 from simstudy.numerics.draws import Columns, summarise
@@ -51,6 +58,8 @@ class Picks(NamedTuple):
     """Of the area-specific model."""
     specific: np.ndarray
     """The choice itself, for risks. An area without counts has no risk but the common one."""
+    parameters: dict[str, np.ndarray]
+    """[chain, draw]: the common model's weight, unless that is fixed."""
 
     def of(self, both: Iterable[np.ndarray], areas: slice = slice(None)) -> np.ndarray:
         """From the common and the area-specific model's [area, ..., chain, draw]."""
@@ -61,15 +70,28 @@ class Picks(NamedTuple):
 
 
 def pick(
-    common: ChainRecord, specific: ChainRecord, counted: np.ndarray, prior_weight: float, seed: int
+    common: ChainRecord,
+    specific: ChainRecord,
+    counted: np.ndarray,
+    prior_weight: float | Prior,
+    seed: int,
 ) -> Picks:
     """Pairs the last draws of two independent runs, so that nothing feeds back into either."""
     signs = slice(-len(counted), None)
     fits = [record.by_quantity("draws", signs).astype(float) for record in (common, specific)]
     draws = min(fit.shape[-1] for fit in fits)
-    chance = expit(fits[1][..., -draws:] - fits[0][..., -draws:] - logit(prior_weight))
-    luck = np.random.default_rng(seed).random(chance.shape)
-    return Picks(chance, (luck < chance) & (counted.sum(axis=1) > 0)[:, None, None])
+    log_ratios, rng = fits[1][..., -draws:] - fits[0][..., -draws:], np.random.default_rng(seed)
+    has_counts, parameters = counted.sum(axis=1) > 0, {}
+    if isinstance(prior_weight, Prior):
+        assert prior_weight.beta
+        log_odds = draw_logit_weights(prior_weight.beta, log_ratios[has_counts], rng)
+        parameters[WEIGHT] = expit(log_odds)
+    else:
+        log_odds = logit(prior_weight)
+    chance = expit(log_ratios - log_odds)
+    return Picks(
+        chance, (rng.random(chance.shape) < chance) & has_counts[:, None, None], parameters
+    )
 
 
 def with_counts(counts: Counts) -> np.ndarray:
@@ -163,6 +185,7 @@ def _combine(entry: BayStDetect, common: Run, specific: Run, counts: Counts, see
     diagnostics = {
         "min_ess": min(common.ess.min(), specific.ess.min()),
         "max_rhat": max(common.rhat.max(), specific.rhat.max()),
+        **parameter_summaries(picks.parameters),
     }
     status = Status.CONVERGED if common.converged and specific.converged else Status.UNCONVERGED
     return Result(status, per_area | {end: columns[end] for end in ("lower", "upper")}, diagnostics)
