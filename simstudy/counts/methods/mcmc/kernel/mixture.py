@@ -95,6 +95,10 @@ def standardise(local: LocalScales, state: State) -> None:
         value = load(state.latent, local.first_site + observation)
         sd = 1 / sqrt(load(state.precision, local.first_precision + observation))
         mean = tally(state, observation, False).mean * exp(-value)
+        # A move of a whole area or period can leave a wide value's mean just below the least.
+        # It would then count as impossible, and be forced into the narrow component.
+        least = log(1.01 * MIN_MEAN / where(mean > MIN_MEAN, mean, 1))
+        value = where(value < least, least, value)
         counts = Totals(load(state.observed, observation) - mean, mean, real(0))
         spread = sd * _shrinkage(counts, sd)
         score = value / spread - counts.residual * spread
