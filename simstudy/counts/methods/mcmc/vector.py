@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from simstudy.core.errors import InputError
+from simstudy.core.seeding import derive_seed
 from simstudy.counts.data.panel import Counts
 from simstudy.counts.methods.latent.model import LatentModel
 from simstudy.counts.methods.mcmc.hidden import HiddenCells, no_hidden_rows, pack_hidden
@@ -25,6 +26,13 @@ from simstudy.counts.methods.mcmc.kernel.records import (
 )
 from simstudy.counts.methods.mcmc.kernel.sweeps import run_sweeps
 from simstudy.counts.methods.mcmc.lines import scratch_rows
+from simstudy.counts.methods.mcmc.mode_jumps import (
+    SWEEPS_PER_JUMP,
+    Landscape,
+    ModeJumps,
+    between_jumps,
+    sunken_areas,
+)
 from simstudy.counts.methods.mcmc.own_moves import first_local_scales, hyperparameters, own_rows
 from simstudy.counts.methods.mcmc.pace import can_be_strong, is_strong, paced
 from simstudy.counts.methods.mcmc.parameters import moving_monitors, parameter_monitors
@@ -155,11 +163,12 @@ class Chains:
     record: ChainRecord | None = None
     worst: int | None = None
     """The monitor that was furthest from converging when all were last judged."""
+    jumps: ModeJumps | None = None
 
     @property
     def kind(self) -> int:
         """Fits that are advanced together must agree in this."""
-        return self.strong + 2 * bool(self.hidden)
+        return self.strong + 2 * bool(self.hidden) + 4 * bool(self.jumps)
 
 
 class Vector:
@@ -226,11 +235,28 @@ class Vector:
         own["period_weights"][:] = weights
         own["precision"][:], own["hyperparameters"][:], own["deviations"][:] = self._first_scales
         own["streams"].view(np.uint32)[:] = seed_states(seed, chains)
-        totals = (
+        totals = [
             rows.reshape(len(self.state.area_risks), -1).sum(axis=1)
             for rows in (observed, level * expected)
-        )
-        return Chains(lanes, self._can_be_strong and is_strong(*totals), hidden)
+        ]
+        fit = Chains(lanes, self._can_be_strong and is_strong(*totals), hidden)
+        if len(sunken := sunken_areas(model, *totals)):
+            self._scout(fit, Landscape(model, sunken), derive_seed(seed, "scouts"))
+        return fit
+
+    def _scout(self, fit: Chains, landscape: Landscape, seed: int) -> None:
+        """Find the fit's jumps, and start its chains where the first scouts end."""
+        self._own[:] = np.tile(fit.lanes, self.slots)
+        self.state.random.state[:] = seed_states(seed, LANES)
+        first = {key: getattr(self.trace, key)[:1] for key in ("batch_sums", "draws")}
+        trace = self.trace._replace(**first, latent_draws=self.trace.latent_draws[:0])
+
+        def sweep(warm_up: int, sweeps: int) -> None:
+            run_sweeps(self.program, self.state, trace, Schedule(warm_up, sweeps, 1), 1.0)
+
+        fit.jumps = ModeJumps.scout(landscape, self.state, sweep, np.random.default_rng(seed))
+        for rows in map(self._rows.get, ("latent", "precision", "hyperparameters")):
+            fit.lanes[rows] = self._own[rows, : self.recording.chains]
 
     @cached_property
     def _first_scales(self) -> list[np.ndarray]:
@@ -258,16 +284,15 @@ class Vector:
         self._sums.fill(0)
         rounds = min(self.rounds, sweeps // len(trace.draws))  # A draw needs a whole sweep.
         schedule = Schedule(0 if fits[0].record else self.recording.warm_up, sweeps, rounds)
-        threshold = float(self.recording.summary.threshold)
-        program, carried = self._paced[fits[0].strong], slice(self._rows["origin"].stop)
+        carried = slice(self._rows["origin"].stop)
         if censored := [fit.hidden for fit in fits if fit.hidden]:
             hidden, rows = pack_hidden(censored)
-            run_sweeps(program, self.state._replace(hidden=hidden), trace, schedule, threshold)
+            self._run(fits, lanes, self.state._replace(hidden=hidden), schedule)
             for cells, own, columns in zip(censored, rows, lanes, strict=False):
                 cells.counts[:] = hidden.drawn[own, columns]
             carried = slice(None)
         else:
-            run_sweeps(program, self.state, trace, schedule, threshold)
+            self._run(fits, lanes, self.state, schedule)
         recorded = trace.batch_sums, self._sums, trace.draws, trace.latent_draws
         for fit, columns in zip(fits, lanes, strict=False):
             chains_as_one(fit.lanes[carried])[:] = chains_as_one(self._own[carried, columns])
@@ -275,3 +300,18 @@ class Vector:
                 origin = self.state.origin[:, columns]
                 fit.record = ChainRecord(self.recording, origin, self._sum_rows)
             fit.record.add(sweeps, *(rows[..., columns] for rows in recorded))
+
+    def _run(
+        self, fits: Sequence[Chains], lanes: list[slice], state: State, schedule: Schedule
+    ) -> None:
+        program, threshold = self._paced[fits[0].strong], float(self.recording.summary.threshold)
+        if not fits[0].jumps:
+            run_sweeps(program, state, self.trace, schedule, threshold)
+            return
+        warm_up = schedule.warm_up
+        for part in between_jumps(self.trace, schedule.sweeps):
+            run_sweeps(program, state, part, Schedule(warm_up, SWEEPS_PER_JUMP, 1), threshold)
+            warm_up = 0
+            for fit, columns in zip(fits, lanes, strict=False):
+                assert fit.jumps
+                fit.jumps.attempt(state, columns)
