@@ -162,7 +162,7 @@ class MoverStayer(Spec):
 
     @property
     def summary(self) -> str:
-        return f"movers and stayers in two states, with {_EFFECTS[self.spatial]}"
+        return f"movers and stayers in two states (Nathoo 2005), with {_EFFECTS[self.spatial]}"
 
     def describe(self) -> list[str]:
         terms = ["intercept", *self.covariates]

@@ -96,7 +96,9 @@ class ByArea(Method):
 
 class Smr(Classical):
     preset: str = "SMR"
-    summary: ClassVar = "The standardised ratio of each area alone, with an exact Poisson interval"
+    summary: ClassVar = (
+        "The standardised ratio of each area alone, with an exact Poisson interval (Garwood 1936)"
+    )
     definition = "score = observed / expected"
     of_hidden: ClassVar = (
         f"{Comparator.of_hidden}, and widened its interval to cover the least and the most cases "
@@ -130,7 +132,7 @@ class Smr(Classical):
 
 class MidP(Classical, WithThreshold):
     preset: str = "mid-p"
-    summary: ClassVar = "An exact one-sided Poisson test of each area alone"
+    summary: ClassVar = "An exact one-sided Poisson test of each area alone (Lancaster 1961)"
     definition = "score = P(X < observed) + P(X = observed) / 2, X ~ Poisson(threshold * expected)"
     capabilities: ClassVar = Capabilities(
         Score("1 - mid-p", is_posterior=False), knows_background=True, rescales_to_total=True
