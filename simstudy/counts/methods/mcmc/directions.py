@@ -11,6 +11,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from simstudy.counts.methods.latent.model import LatentModel
+from simstudy.counts.models.blends import Blend
 from simstudy.counts.models.fields import Field
 from simstudy.counts.models.structure import Structure
 from simstudy.counts.models.terms import MAX_LEVELS
@@ -271,12 +272,25 @@ def _field_directions(model: LatentModel, field: Field) -> Iterator[Block]:
     if not bound.all():
         yield block_of(model, field, sparse.eye_array(structure.size, format="csc")[:, bound == 0])
     if field.blend:
-        for regions in field.blend.structures[-1].regions[1:]:
-            yield block_of(model, field, regions)
+        for shapes in _blend_shapes(field.blend):
+            yield block_of(model, field, shapes)
     if structure.components is not None:
         for regions in structure.regions:
             block = _keep_sums(model, field, structure.components, regions)
             yield replace(block, relaxation=SMOOTH_RELAXATION)
+
+
+def _blend_shapes(blend: Blend) -> list[sparse.sparray]:
+    """Beyond single sites: regions of the map, and stretches of time for a field that persists."""
+    regions, *in_time = (axis.structures[-1].regions[1:] for axis in blend.axes)
+    if not in_time:
+        return [*regions]
+    areas, periods = (sparse.eye_array(axis.size) for axis in blend.axes)
+    everywhere, always = (np.ones((axis.size, 1)) for axis in blend.axes)
+    pairs = [(place, periods) for place in (*regions, everywhere)]
+    pairs += [(areas, stretches) for stretches in in_time[0]]
+    pairs += [(place, always) for place in (areas, *regions)]
+    return [sparse.kron(place, time, format="csc") for place, time in pairs]
 
 
 def _spatial_shapes(space: Structure, information: np.ndarray) -> list[sparse.sparray]:

@@ -13,6 +13,7 @@ from simstudy.counts.methods.latent.model import LatentModel
 from simstudy.counts.methods.mcmc.own_moves import hyperparameters
 from simstudy.counts.methods.mcmc.recording import ChainRecord
 from simstudy.counts.methods.mcmc.scales import partner_row
+from simstudy.counts.models.blends import Blend
 
 
 def parameter_monitors(model: LatentModel) -> slice:
@@ -42,12 +43,12 @@ def parameter_draws(model: LatentModel, record: ChainRecord) -> dict[str, np.nda
         first, second = 2 * monitors[[model.fields.index(field), partner_row(model, field)]]
         if field.part == "smooth":
             draws[f"sd_{field.term_name}"] = np.exp(np.logaddexp(first, second) / 2)
+            draws[f"mixing_{field.term_name}"] = expit(first - second)
         elif field.blend:
-            draws[f"sd_{field.term_name}"] = np.exp(-np.logaddexp(-first, -second) / 2)
+            values = _of_blend(field.blend, monitors[model.penalty_rows(field)])
+            draws |= {f"{key}_{field.term_name}": one for key, one in values.items()}
         elif not field.part:
             draws[f"sd_{field.term_name}"] = np.exp(first / 2)
-        if field.part == "smooth" or field.blend:
-            draws[f"mixing_{field.term_name}"] = expit(first - second)
     if parameter := model.description.own_parameter:
         draws[parameter[0]] = likelihood_parameter(model, monitors[model.precision_count - 1])
     for k, hyper in enumerate(hyperparameters(model), start=model.precision_count):
@@ -58,6 +59,16 @@ def parameter_draws(model: LatentModel, record: ChainRecord) -> dict[str, np.nda
 def likelihood_monitor(model: LatentModel) -> int:
     """That of the likelihood's own parameter, if it has one."""
     return parameter_monitors(model).start + model.precision_count - 1
+
+
+def _of_blend(blend: Blend, log_sds: np.ndarray) -> dict[str, np.ndarray]:
+    """From the monitor of each structure."""
+    draws = {"sd": np.exp(log_sds[0])}
+    for axis in blend.axes:
+        logit = 2 * (log_sds[0] - log_sds[blend.stride(axis)])
+        draws[axis.share] = expit(logit)
+        draws["sd"] *= np.sqrt(axis.weights(expit(logit), expit(-logit))[0])
+    return draws
 
 
 def likelihood_parameter(model: LatentModel, monitored: Any) -> Any:

@@ -4,9 +4,11 @@ A Gamma prior on a single precision is conjugate, and stays a formula. Any other
 """
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 
 import numpy as np
 from scipy import sparse
+from scipy.special import expit
 
 from simstudy.core.errors import InputError
 from simstudy.counts.methods.latent import hyperpriors
@@ -14,6 +16,7 @@ from simstudy.counts.methods.latent.hyperpriors import LARGEST_SD
 from simstudy.counts.methods.latent.model import LatentModel
 from simstudy.counts.methods.mcmc.kernel.records import (
     IMPOSSIBLE,
+    PENALTY,
     REACH,
     SCALE,
     Action,
@@ -21,6 +24,7 @@ from simstudy.counts.methods.mcmc.kernel.records import (
     Scales,
 )
 from simstudy.counts.methods.mcmc.lines import ANY_POOL, pack
+from simstudy.counts.models.blends import Axis
 from simstudy.counts.models.fields import Field
 from simstudy.counts.models.priors import Prior
 
@@ -41,27 +45,37 @@ def build_scales(
     table = np.zeros(len(fields) + bool(parameter), SCALE)
     densities: list[np.ndarray] = []
     contrasts: list[sparse.csr_array] = []
+    penalties: list[tuple[int, int, int, np.ndarray]] = []
     for scale, field in zip(table, fields, strict=False):
         scale["field"], scale["partner"] = model.fields.index(field), partner_row(model, field)
         scale["first_site"], scale["stop_site"] = field.sites.start, field.sites.stop
         scale["rank"] = field.structure.rank
-        scale["first_contrast"] = sum(rows.shape[0] for rows in contrasts)
-        if field.term.correlation:
-            raise InputError(f"the sampler cannot fit an autoregression of CARs, '{field.name}'")
-        smoothing = field.blend.structures[1] if field.blend else None
-        for key, shape in ("stop_contrast", field.structure), ("stop_smoothing", smoothing):
-            contrasts += [model.widened(field, shape.contrasts)] if shape else []
-            scale[key] = sum(rows.shape[0] for rows in contrasts)
+        scale["first_penalty"], rows = len(penalties), model.penalty_rows(field)
+        for row, powers in zip(rows, _powers(field), strict=True):
+            first = sum(one.shape[0] for one in contrasts)
+            contrasts.append(model.widened(field, model.penalties[row][1].contrasts))
+            penalties.append((row, first, first + contrasts[-1].shape[0], powers))
+        scale["stop_penalty"] = len(penalties)
         size = np.sqrt(np.mean(field.multiplier**2))
         _set_spread(scale, field.prior, size, densities, conjugate=not field.term.mixing)
-        if field.term.mixing:
+        if (blend := field.blend) and field.term.correlation:
+            scale["odds_rows"] = [rows[blend.stride(axis)] for axis in blend.axes]
+            densities += [_density_given_sd(model, field, axis) for axis in blend.axes]
+        elif field.term.mixing:
             scale["mixing"] = Mixing.OF_PRECISIONS if field.blend else Mixing.OF_VARIANCES
             densities.append(_share_density(model, field, field.term.mixing))
     if parameter:
         _set_last(model, table[-1], parameter[1], densities)
     by_site = [reaches.get(f, sparse.csr_array((f.structure.size, ANY_POOL))) for f in model.fields]
     stacked = np.reshape(densities, (len(densities), len(GRID)))
-    return Scales(table, stacked, pack(*contrasts), pack(*by_site))
+    return Scales(table, np.array(penalties, PENALTY), stacked, pack(*contrasts), pack(*by_site))
+
+
+def _powers(field: Field) -> np.ndarray:
+    """[penalty, share, 2], with zeros for the shares that it lacks."""
+    axes = field.blend.axes if field.blend else ()
+    each = [axis.powers for axis in axes] + [((0, 0),)] * (2 - len(axes))
+    return np.array(list(product(*each)))
 
 
 def partner_row(model: LatentModel, field: Field) -> int:
@@ -79,6 +93,8 @@ def scale_moves(field: Field) -> list[tuple[Action, int]]:
     """
     if not field.term.kind.is_gaussian:  # Only this holds for any family of one scale.
         return [(Action.RESCALE, 0)]
+    if field.term.correlation:
+        return [(Action.UPDATE_AUTOREGRESSION, 0)]
     if field.blend:  # The other moves need one structure matrix, and this one changes.
         return [(Action.DRAW_PRECISION, 0), (Action.RESCALE, 0)]
     few = field.structure.size <= FEW_SITES
@@ -116,6 +132,14 @@ def _share_density(model: LatentModel, field: Field, prior: Prior) -> np.ndarray
     if field.blend:
         density += hyperpriors.share_log_determinant(field.blend, field.blend.axes[0], GRID) / 2
     return density[::-1] if field.part == "rough" else density
+
+
+def _density_given_sd(model: LatentModel, field: Field, axis: Axis) -> np.ndarray:
+    """Of a share's logit, with all that it adds to the field's normalising constant."""
+    assert field.blend
+    prior = hyperpriors.of_logit_share(getattr(field.term, axis.share), GRID, model.panel.graph)
+    of_first = field.structure.rank * np.log(axis.weights(expit(GRID), expit(-GRID))[0])
+    return prior + (of_first + hyperpriors.share_log_determinant(field.blend, axis, GRID)) / 2
 
 
 def _set_last(

@@ -53,6 +53,16 @@ def local_gain(local: LocalScales, state: State, which: int, proposal: Real) -> 
     return load(buffer, 0)
 
 
+@routine
+def table_gain(density: np.ndarray, state: State, before: Real, after: Real) -> Real:
+    buffer = state.lane_values
+    store(buffer, 0, before)
+    store(buffer, 1, after)
+    for lane in range(LANES):
+        buffer[0, lane] = _look_up(density, buffer[1, lane]) - _look_up(density, buffer[0, lane])
+    return load(buffer, 0)
+
+
 @inlined
 def _log_prior(densities: np.ndarray, scale: Any, precision: float, partner: float) -> float:
     precision, partner = float(precision), float(partner)

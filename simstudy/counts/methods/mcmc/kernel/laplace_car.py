@@ -25,11 +25,12 @@ LEAST_VARIANCE = 1e-6
 def update_laplace_car(scales: Scales, state: State, term: Any) -> None:
     """Scratch holds each link's absolute difference."""
     scale, total = scales.table[term.scale], real(0)
-    links = int(scale.stop_contrast) - int(scale.first_contrast)
+    penalty = scales.penalties[scale.first_penalty]
+    links = int(penalty.stop_contrast) - int(penalty.first_contrast)
     for first in range(0, links, SUMMED_AT_A_TIME):
         part = real(0)
         for link in range(first, min(first + SUMMED_AT_A_TIME, links)):
-            distance = absolute(dot(scales.contrasts, scale.first_contrast + link, state.latent))
+            distance = absolute(dot(scales.contrasts, penalty.first_contrast + link, state.latent))
             store(state.scratch, link, distance)
             part += distance
         total += part

@@ -53,6 +53,7 @@ class Action(IntEnum):
     DRAW_HIDDEN = 12
     UPDATE_LAPLACE_CAR = 13
     UPDATE_SPIKES = 14
+    UPDATE_AUTOREGRESSION = 15
 
 
 class Mixing(IntEnum):
@@ -108,6 +109,14 @@ class Lines(NamedTuple):
     """[line, pool]: a faint further effect. A bundle's rows are multiples of each other."""
 
 
+PENALTY = np.dtype(
+    [
+        ("row", "u4"),  # Of its precision.
+        ("first_contrast", "u4"),
+        ("stop_contrast", "u4"),
+        ("powers", "f4", (2, 2)),  # In a blend: of each share, and of 1 less it.
+    ]
+)
 SCALE = np.dtype(
     [
         ("field", "u4"),
@@ -115,9 +124,9 @@ SCALE = np.dtype(
         ("mixing", "u4"),
         ("first_site", "u4"),
         ("stop_site", "u4"),
-        ("first_contrast", "u4"),
-        ("stop_contrast", "u4"),
-        ("stop_smoothing", "u4"),  # The partner's contrasts follow, if it has the same sites.
+        ("first_penalty", "u4"),
+        ("stop_penalty", "u4"),
+        ("odds_rows", "u4", 2),  # Over the field's precision, these are the odds of its shares.
         ("density", "i4"),  # A row of the densities, or -1 for the Gamma prior below.
         ("curvature", "f4"),  # Of the prior on the log sd, beyond the Gamma's.
         ("start_sds", "f4", 2),
@@ -134,8 +143,10 @@ class Scales(NamedTuple):
 
     table: np.ndarray
     """Of `SCALE`."""
+    penalties: np.ndarray
+    """Of `PENALTY`: each field's structure, and then the rest of its blend."""
     densities: np.ndarray
-    """Tables of the log prior of a log sd, each followed by that of any logit share."""
+    """Tables of the log prior of a log sd, each followed by those of its logit shares."""
     contrasts: Sparse
     """[contrast, site]"""
     reach: Sparse

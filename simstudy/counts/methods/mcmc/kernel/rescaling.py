@@ -192,7 +192,7 @@ SUMMED_AT_A_TIME = 256
 
 @routine
 def draw_given_field(scales: Scales, state: State, scale: Any) -> None:
-    squares = _sum_of_squares(scales, state, scale.first_contrast, scale.stop_contrast)
+    squares = sum_of_squares(scales, state, scales.penalties[scale.first_penalty])
     current, partner = load(state.precision, scale.field), load(state.precision, scale.partner)
     restock(state.random, 4)
     draw, drawn = try_gamma(scale.shape + scale.rank / 2, state.random)
@@ -202,14 +202,15 @@ def draw_given_field(scales: Scales, state: State, scale: Any) -> None:
         store(state.precision, scale.field, where(accepted, proposal, current))
         return
     # The draw that a flat prior on the log sd would give, corrected by the real prior.
-    rough = _sum_of_squares(scales, state, scale.stop_contrast, scale.stop_smoothing)
+    shared, rough = scale.mixing == Mixing.OF_PRECISIONS, real(0)
+    if shared:
+        rough = sum_of_squares(scales, state, scales.penalties[scale.first_penalty + 1])
     factor = 2 * draw / (current * squares + partner * rough)
-    shared = scale.mixing == Mixing.OF_PRECISIONS
     threshold = where(drawn, log(load(state.random.uniform, 2)), math.inf)
     _try_pair(
         scales, state, scale, current * factor, partner * factor if shared else partner, threshold
     )
-    # Random walks serve where prior and field disagree, and move a Leroux field's share.
+    # Random walks serve where prior and field disagree, and move a blend's share.
     for attempt in range(2 * MIXING_TRIES if shared else 1):
         current, partner = load(state.precision, scale.field), load(state.precision, scale.partner)
         step, threshold = walk(state.random, 1 / math.sqrt(scale.rank))
@@ -238,9 +239,9 @@ def _try_pair(
 
 
 @routine
-def _sum_of_squares(scales: Scales, state: State, start: int, stop: int) -> Real:
+def sum_of_squares(scales: Scales, state: State, penalty: Any) -> Real:
     # In stretches: on a large map, one running sum's rounding would rival the precision's spread.
-    squares = real(0)
+    squares, start, stop = real(0), penalty.first_contrast, penalty.stop_contrast
     for first in range(start, stop, SUMMED_AT_A_TIME):
         part = real(0)
         for contrast in range(first, min(first + SUMMED_AT_A_TIME, stop)):

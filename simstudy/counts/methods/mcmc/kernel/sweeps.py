@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from simstudy.counts.methods.mcmc.kernel.autoregression import update_autoregression
 from simstudy.counts.methods.mcmc.kernel.collapsing import collapse
 from simstudy.counts.methods.mcmc.kernel.distributions import (
     deviance,
@@ -194,6 +195,8 @@ def _take_step(program: Program, state: State, step: Any, cautious: bool, settli
         rescale(scales, state, scales.table[start], relaxation)
     elif action == Action.RESCALE_ABOUT_GUIDE:
         rescale_about_guide(scales, state, scales.table[start], stop)
+    elif action == Action.UPDATE_AUTOREGRESSION:
+        update_autoregression(scales, state, scales.table[start], program.local.periods)
     elif action == Action.UPDATE_LIKELIHOOD:
         update_parameter(program, state, start)
     elif action == Action.UPDATE_MIXTURE:
