@@ -194,6 +194,8 @@ FAINT = 0.02
 COUNTERWEIGHTS = 3
 FEWEST_IN_PRODUCT = 8
 """Times each shape in time, fewer regions than this cost more than they add."""
+SHORTEST_STRETCH = 4
+"""Of periods, on average. Shorter ones cost more than they add to single sites."""
 ABREAST = 16
 """So many areas take each shape in time in turn, since one area's moves wait for each other."""
 
@@ -273,7 +275,8 @@ def _field_directions(model: LatentModel, field: Field) -> Iterator[Block]:
         yield block_of(model, field, sparse.eye_array(structure.size, format="csc")[:, bound == 0])
     if field.blend:
         for shapes in _blend_shapes(field.blend):
-            yield block_of(model, field, shapes)
+            block = block_of(model, field, shapes)
+            yield replace(block, relaxation=SMOOTH_RELAXATION) if field.over_observations else block
     if structure.components is not None:
         for regions in structure.regions:
             block = _keep_sums(model, field, structure.components, regions)
@@ -288,8 +291,9 @@ def _blend_shapes(blend: Blend) -> list[sparse.sparray]:
     areas, periods = (sparse.eye_array(axis.size) for axis in blend.axes)
     everywhere, always = (np.ones((axis.size, 1)) for axis in blend.axes)
     pairs = [(place, periods) for place in (*regions, everywhere)]
-    pairs += [(areas, stretches) for stretches in in_time[0]]
-    pairs += [(place, always) for place in (areas, *regions)]
+    pairs += [(areas, some) for some in in_time[0] if some.nnz >= SHORTEST_STRETCH * some.shape[1]]
+    later = always * (np.arange(len(always)) >= len(always) / 2)[:, None]
+    pairs += [(place, time) for time in (later, always) for place in (areas, *regions)]
     return [sparse.kron(place, time, format="csc") for place, time in pairs]
 
 
