@@ -10,6 +10,7 @@ from simstudy.counts.data.panel import Panel
 from simstudy.counts.data.standardise import Standardisation
 from simstudy.counts.methods.posterior import Summary
 from simstudy.counts.models.entries import AnyEntry, detectors_among
+from simstudy.counts.models.model import OWN_EXCESS
 from simstudy.counts.study.study import Study
 
 MAX_COUNT_RATIO = 1.25
@@ -91,7 +92,8 @@ def counterpart(study: Study, entry: AnyEntry, threshold: float | None = None) -
         return same[0]
     if entry.name in study.methods:
         theirs = as_fitted(study, study.cells[0], entry.name)
-        if detectors_among([entry, theirs]) and theirs.score != entry.score:
+        unlike = detectors_among([entry, theirs]) or OWN_EXCESS in (entry.score, theirs.score)
+        if unlike and theirs.score != entry.score:
             raise InputError(
                 f"The score of the study's {entry.name} is the {theirs.score.label}, and this "
                 f"fit's is the {entry.score.label}, so its cutoffs do not apply."

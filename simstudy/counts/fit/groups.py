@@ -11,7 +11,7 @@ from simstudy.core.seeding import derive_seed
 from simstudy.counts.data.panel import Counts, known_totals
 from simstudy.counts.data.suppression import hidden_columns
 from simstudy.counts.fit.inputs import Inputs
-from simstudy.counts.measures.rules import NONE, classify
+from simstudy.counts.measures.rules import NONE, classed_by, classify
 from simstudy.counts.methods.latent.summaries import chunks
 from simstudy.counts.methods.posterior import Groups, Posterior
 from simstudy.counts.models.entries import AnyEntry
@@ -66,10 +66,10 @@ def cases_of(counts: Counts, groups: Sequence[np.ndarray]) -> Columns:
 
 
 def _flags(inputs: Inputs, entry: AnyEntry, posterior: Posterior) -> np.ndarray:
-    exceedance = posterior.areas["exceedance"]
-    scores = posterior.areas.get("score", exceedance)
+    probabilities = classed_by(posterior.areas)
+    scores = posterior.areas.get("score", probabilities)
     rule = inputs.rules.get(entry.name)
-    return (rule.flags(scores) if rule else classify(exceedance) != NONE) & ~np.isnan(scores)
+    return (rule.flags(scores) if rule else classify(probabilities) != NONE) & ~np.isnan(scores)
 
 
 def _membership(groups: Sequence[np.ndarray], areas: int) -> sparse.csr_array:

@@ -9,7 +9,7 @@ from scipy.stats import rankdata
 from simstudy.counts.fit.inputs import Inputs
 from simstudy.counts.fit.spec import OWN
 from simstudy.counts.fit.tables import SENSITIVITY_TABLES
-from simstudy.counts.measures.rules import NONE, classify
+from simstudy.counts.measures.rules import NONE, classed_by, classify
 from simstudy.counts.methods.posterior import Posterior
 from simstudy.counts.models.model import Model
 from simstudy.counts.models.parameter_names import derived_names
@@ -63,7 +63,7 @@ def variance_draws(model: Model, traces: Mapping[str, np.ndarray]) -> dict[str, 
         for name, values in traces.items()
         if name.startswith("sd_") and _is_spread(model, name)
     }
-    levels = {n: t for n, t in model.terms.items() if t.over == "area" and t.times is None}
+    levels = {name: model.terms[name] for name in model.area_levels if model.terms[name].has_sd}
     shares = {
         name: traces[f"mixing_{name}"] if term.mixing else float(term.field != "iid")
         for name, term in levels.items()
@@ -87,12 +87,12 @@ def _ranks(risks: np.ndarray) -> np.ndarray:
 
 
 def _summary(posterior: Posterior, as_written: Posterior) -> dict[str, object]:
-    classes = classify(posterior.areas["exceedance"])
+    classes = classify(classed_by(posterior.areas))
     values = {
         **{key: posterior.criteria[key] for key in ("dic", "p_d", "waic")},
         **shifts(posterior.areas["mean"], as_written.areas["mean"]),
         "flagged": np.sum(classes != NONE),
-        "class_changes": np.sum(classes != classify(as_written.areas["exceedance"])),
+        "class_changes": np.sum(classes != classify(classed_by(as_written.areas))),
     }
     return {key: [value] for key, value in values.items()}
 
@@ -105,10 +105,7 @@ def _variances(model: Model, posterior: Posterior, interval: str) -> dict[str, o
 
 def _areas(inputs: Inputs, posterior: Posterior, as_written: Posterior) -> dict[str, object]:
     risks = posterior.areas
-    classes, written_classes = (
-        classify(risks["exceedance"]),
-        classify(as_written.areas["exceedance"]),
-    )
+    classes, written_classes = classify(classed_by(risks)), classify(classed_by(as_written.areas))
     return {
         "area": inputs.map.graph.ids,
         **{f"rr_{key}": risks[key] for key in SUMMARY},
@@ -118,4 +115,4 @@ def _areas(inputs: Inputs, posterior: Posterior, as_written: Posterior) -> dict[
         "own_class": written_classes,
         "changed": classes != written_classes,
         "name": inputs.names,
-    }
+    } | ({"score": risks["score"]} if "score" in risks else {})

@@ -122,6 +122,11 @@ NONE = "none"
 MIN_EXCEEDANCE = {"possible": 0.65, "probable": 0.75, "hot spot": 0.85}
 
 
+def classed_by(risks: dict[str, np.ndarray]) -> np.ndarray:
+    """Of a posterior's columns, the probability that its classes go by."""
+    return risks.get("own_excess", risks["exceedance"])
+
+
 def classify(exceedance: np.ndarray) -> np.ndarray:
     """The highest class that each exceedance probability reaches."""
     reached = np.sum([exceedance >= least for least in MIN_EXCEEDANCE.values()], axis=0)

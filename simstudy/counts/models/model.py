@@ -32,7 +32,7 @@ LIKELIHOOD_PRIORS: dict[str, tuple[str, object]] = {
     "zero_inflated_poisson": ("zero_share", {"beta": {"a": 1, "b": 1}}),
 }
 """The parameter that a likelihood has of its own, and its default prior."""
-OWN_EXCESS = Score("probability of an excess of its own", is_posterior=True)
+OWN_EXCESS = Score("probability of a local excess", is_posterior=True)
 TIGHT_SD = 0.05
 """An intercept's prior this narrow holds the overall risk within about 10%."""
 
@@ -81,6 +81,8 @@ class Model(WithThreshold):
         for name, term in self.terms.items():
             if term.kind.is_sparse and name != self.spike:
                 raise fault("is a second spike, and a model has one score", "terms", name)
+        if self.spike and len(self.terms) == 1:
+            raise fault("needs another term, for the background", "terms", self.spike)
         if self.spike and self.threshold:
             raise fault("has no bearing on the score of a model with a spike", "threshold")
         return self

@@ -25,6 +25,14 @@ presets:
       u: {field: icar, prior: *kelsall_wakefield}
       v: {field: iid, prior: *kelsall_wakefield}
 
+  - name: BYM-spike
+    summary: Besag, York and Mollié (1991), plus a spike and slab (Mitchell and Beauchamp 1988)
+    terms:
+      intercept: {field: fixed}
+      u: {field: icar, prior: *kelsall_wakefield}
+      v: {field: iid, prior: *kelsall_wakefield}
+      h: {field: spike}
+
   - name: TRW
     summary: Log-normal, with a random walk over periods
     terms:

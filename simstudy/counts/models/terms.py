@@ -70,7 +70,7 @@ KINDS = {
         ("area",),
         {"prior": {"gamma": {"shape": 4, "rate": 5}}, "weight": {"beta": {"a": 1, "b": 19}}},
         "A model with a spike-and-slab term (Mitchell and Beauchamp 1988) scores an area by the "
-        "posterior probability that it has an excess of its own, beyond the other terms.",
+        "posterior probability that it has a local excess, beyond the other terms.",
         is_gaussian=False,
         is_sparse=True,
     ),

@@ -34,6 +34,7 @@ USUALLY_IN_FLIGHT = 10
 """A study's fits: those in the lanes, and those that wait for others to fill them."""
 SITES_IN_CACHE = 2000
 AREA_FIELDS = {"iid": 0.17, "icar": 0.19, "leroux": 0.33, "proper_car": 0.33, "bym2": 0.48}
+AREA_FIELDS |= {"laplace_car": 0.35, "spike": 0.5}
 """Microseconds an area in a sweep."""
 BLENDS = {"leroux", "proper_car", "ar1_car"}
 HIDDEN_SLOWDOWN, HIDDEN_SLOWDOWN_IF_COSTLY = 2.0, 1.3
@@ -76,6 +77,7 @@ def slowdown_if_hidden(model: Model) -> float:
 
 def batch_cost(model: Model, panel: Panel, draws: int = 1, reads_signs: bool = False) -> BatchCost:
     """In a study that keeps so many draws for each batch of sweeps."""
+    reads_signs = reads_signs or bool(model.spike)
     monitors, parts = panel.graph.size * (1 + reads_signs), list(_parts(model, panel))
     trace, diagnostics = BLOCK * (1 + draws) * monitors, 3 * BLOCK * draws * monitors
     program, in_flight = _program_bytes(panel, parts), trace * SEGMENTS / ABREAST
@@ -117,6 +119,7 @@ def single_fit_bytes(
 ) -> tuple[float, float]:
     """Of real data, with a chain in every lane: the peak, and the draws that are left after it."""
     panel = panel if model.needs_periods else panel.over_all_periods()
+    reads_signs = reads_signs or bool(model.spike)
     parts, monitors = list(_parts(model, panel)), panel.graph.size * (1 + reads_signs)
     sites, draws = sum(part.sites for part in parts), kept_draws(model, panel, settings, 16)
     kept = sites if keeps_latent or model.needs_periods or model.area_levels else 0
@@ -149,7 +152,7 @@ def _sweeps(model: Model, panel: Panel, settings: SamplerSettings) -> float:
     usual = 620.0
     if "own_walks" in kinds:  # An area's own variance mixes slowly when its counts say little.
         usual = 2500 * (1 + 12 / max(0.3, float(np.quantile(panel.expected, 0.05))))
-    elif "mixture" in kinds:
+    elif kinds & {"mixture", "laplace_car", "spike"}:
         usual = 3000
     elif kinds & {"icar", "bym2", *BLENDS}:
         # Without independent effects beside it, a smooth field takes every outlier itself.

@@ -12,6 +12,10 @@ from simstudy.counts.methods.mcmc.recording import ChainRecord
 from simstudy.counts.methods.mcmc.vector import Chains, Vector
 from simstudy.numerics.chains import Diagnosis, SamplerSettings, run_until_converged
 
+RARE = 0.05
+NEGLIGIBLE = 1e-6
+"""A chance with less than this share of its event's variance is as good as constant."""
+
 
 @dataclass(frozen=True)
 class Run(Diagnosis):
@@ -57,6 +61,25 @@ def _first_sweeps(vector: Vector, settings: SamplerSettings) -> int:
     return sweeps
 
 
+def score_monitors(vector: Vector) -> np.ndarray:
+    """Those of a spike's chances, if the model has one."""
+    return vector.judged[len(vector.judged) - len(vector.state.chances) :]
+
+
+def _of_events(
+    mean: np.ndarray, variance: np.ndarray, ess: np.ndarray, rhat: np.ndarray, draws: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """From the diagnostics of chances, those of their means as the probabilities of events.
+
+    The effective sample size is then the number of independent draws of the event that would be
+    as precise. A probability near 0 or 1 need only be as precise as one of `RARE`.
+    """
+    explained = variance / np.maximum(mean * (1 - mean), RARE * (1 - RARE))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ess, rhat = np.minimum(ess / explained, draws), np.sqrt(1 + (rhat**2 - 1) * explained)
+    return np.where(explained > NEGLIGIBLE, ess, draws), np.where(explained > NEGLIGIBLE, rhat, 1)
+
+
 def _diagnose(
     vector: Vector, settings: SamplerSettings, confirm: Confirm | None, fit: Chains, last: bool
 ) -> Run | None:
@@ -71,10 +94,17 @@ def _diagnose(
         if few.ess()[k] < settings.min_ess or few.rhat()[k] > settings.max_rhat:
             return None
     mean, variance, ess, rhat = fit.record.diagnostics()
+    scores = score_monitors(vector)
+    draws = fit.record.sweeps * vector.recording.chains
+    ess[scores], rhat[scores] = _of_events(
+        *(one[scores] for one in (mean, variance, ess, rhat)), draws
+    )
     judged, overflowed = vector.judged_in(variance), not np.isfinite(mean).all()
     converged = settings.are_met(ess[judged], rhat[judged])
     margins = np.minimum(ess / settings.min_ess, (settings.max_rhat - 1) / (rhat - 1).clip(1e-9))
     fit.worst = None if converged else int(judged[margins[judged].argmin()])
+    if fit.worst in scores:  # Its own batch means would judge it too harshly.
+        fit.worst = None
     run = Run(ess, rhat, converged, fit.record, mean, variance, overflowed=overflowed)
     last = last or overflowed
     return confirm(run, settings, last) if confirm and (converged or last) else run

@@ -27,7 +27,7 @@ from simstudy.counts.methods.mcmc.parameters import (
     parameter_draws,
 )
 from simstudy.counts.methods.mcmc.recording import BATCHES, Recording
-from simstudy.counts.methods.mcmc.sampler import Run, sample
+from simstudy.counts.methods.mcmc.sampler import Run, sample, score_monitors
 from simstudy.counts.methods.mcmc.vector import Vector
 from simstudy.counts.methods.posterior import Draws, Posterior, Summary
 from simstudy.counts.models.model import Model
@@ -160,14 +160,15 @@ def _by_ranks(vector: Vector, run: Run, settings: SamplerSettings, last: bool) -
         constant = vector.recording.reads_signs and np.ptp(draws, axis=(1, 2)) == 0
         return np.where(constant, draws[0].size, ess), np.where(constant, 1, rhat)
 
-    judged = vector.judged
+    scores = score_monitors(vector)  # They average every sweep, and are judged already.
+    judged = np.setdiff1d(vector.judged, scores)
     parameters = rank_diagnostics(np.array(list(parameter_draws(vector.model, record).values())))
     # Ranking every area is costly on a large map, so the likeliest to fail go first.
     slowest = record.by_quantity("draws", judged[np.argsort(run.ess[judged])[:16]])
     if not (last or (settings.are_met(*parameters) and settings.are_met(*diagnose(slowest)))):
         return None
-    parts = map(diagnose, _draws_of(run, judged))
-    ess, rhat = map(np.concatenate, zip(*parts, parameters, strict=True))
+    parts, of_scores = map(diagnose, _draws_of(run, judged)), (run.ess[scores], run.rhat[scores])
+    ess, rhat = map(np.concatenate, zip(*parts, of_scores, parameters, strict=True))
     converged = settings.are_met(ess, rhat)
     return replace(run, ess=ess, rhat=rhat, converged=converged) if converged or last else None
 
@@ -199,7 +200,8 @@ def posterior_of(sampled: Sampled, counts: Counts, summary: Summary, keep_draws:
         "rhat": run.rhat[:areas],
     }
     if model.description.spike:
-        from_every_sweep["score"] = run.record.average("chance_sums").mean(axis=0)
+        chances = run.record.average("chance_sums").mean(axis=0)
+        from_every_sweep |= {"score": chances, "own_excess": chances}
     if len(sampled.fitted.panel.periods) == 1:  # Sorting the same draws again would be slow.
         risks = {name: periods.observations[name][:, 0] for name in ("median", "lower", "upper")}
         risks["geweke"] = np.concatenate(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.counts.measures.rules import MIN_EXCEEDANCE, NONE
+from simstudy.counts.models.model import OWN_EXCESS
 from simstudy.counts.report.fit import drawing
 from simstudy.counts.report.fit.results import FitResults
 from simstudy.counts.report.fit.suppression import hidden_totals
@@ -59,9 +60,17 @@ def risks(fit: FitResults) -> list[Block]:
     return [figure for model in fit.ranked for figure in figures(fit, model)]
 
 
+def _classed_by(fit: FitResults, model: str) -> tuple[str, str]:
+    """The column of areas.csv, and its name in words."""
+    if fit.entries[model].score == OWN_EXCESS:
+        return "score", OWN_EXCESS.label
+    return "exceedance", "exceedance probability"
+
+
 def _risk_maps(fit: FitResults, model: str) -> list[Figure]:
     assert fit.outlines
     areas, label = fit.rows("areas", model), fit.label(model)
+    column, probability = _classed_by(fit, model)
     whole = " over the whole period" if len(fit.periods) > 1 else ""
     return [
         map_figure(
@@ -75,14 +84,14 @@ def _risk_maps(fit: FitResults, model: str) -> list[Figure]:
         map_figure(
             fit,
             f"exceedance-{model}",
-            f"Exceedance probability under {label}.",
-            ColourScale.diverging(fit.exceedance_label(model), 0.5, 0.5),
-            {"": areas["exceedance"]},
+            f"{probability.capitalize()} under {label}.",
+            ColourScale.diverging(fit.class_label(model), 0.5, 0.5),
+            {"": areas[column]},
             model,
         ),
         Figure(
             f"class-{model}",
-            f"Class under {label}, by exceedance probability: {CLASSES}.",
+            f"Class under {label}, by {probability}: {CLASSES}.",
             partial(category_map, fit.outlines, list(areas["class"]), CLASS_COLOURS),
             model,
         ),
@@ -91,6 +100,7 @@ def _risk_maps(fit: FitResults, model: str) -> list[Figure]:
 
 def _ranked_risks(fit: FitResults, model: str) -> list[Figure]:
     areas, label = fit.rows("areas", model), fit.label(model)
+    column, probability = _classed_by(fit, model)
     # The maps' pale grey would vanish as a thin line.
     colours = CLASS_COLOURS | {NONE: "#A8A8A8"}
     return [
@@ -103,13 +113,14 @@ def _ranked_risks(fit: FitResults, model: str) -> list[Figure]:
         ),
         Figure(
             f"exceedance-{model}",
-            f"Exceedance probabilities under {label}, coloured by class: {CLASSES}.",
+            f"{probability.capitalize()} under {label}, coloured by class: {CLASSES}.",
             partial(
                 drawing.ranked_exceedance,
                 areas,
                 colours,
-                fit.exceedance_label(model),
+                fit.class_label(model),
                 [*MIN_EXCEEDANCE.values()],
+                column,
             ),
             model,
         ),

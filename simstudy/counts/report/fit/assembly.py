@@ -109,7 +109,7 @@ def _sampling(fit: FitResults) -> str:
 def _fitting(fit: FitResults) -> str:
     by_label: dict[str, list[str]] = {}
     for model in fit.models:
-        by_label.setdefault(fit.exceedance_label(model), []).append(model)
+        by_label.setdefault(fit.class_label(model), []).append(model)
     classed_by = "; ".join(
         label + f" for {joined(names)}" * (len(by_label) > 1) for label, names in by_label.items()
     )

@@ -49,11 +49,15 @@ def ranked_risks(areas: pd.DataFrame, colours: Mapping[str, str]) -> Figure:
 
 
 def ranked_exceedance(
-    areas: pd.DataFrame, colours: Mapping[str, str], label: str, guides: Sequence[float]
+    areas: pd.DataFrame,
+    colours: Mapping[str, str],
+    label: str,
+    guides: Sequence[float],
+    column: str = "exceedance",
 ) -> Figure:
-    figure, axes, ranked = _ranked(areas, "exceedance", label)
+    figure, axes, ranked = _ranked(areas, column, label)
     for name, colour in colours.items():
-        values = ranked.loc[ranked["class"] == name, "exceedance"]
+        values = ranked.loc[ranked["class"] == name, column]
         axes.plot(values, "o", color=colour, mew=0, label=name)
     for least in guides:
         axes.axhline(least, **GUIDE)

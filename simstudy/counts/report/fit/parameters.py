@@ -21,6 +21,7 @@ GEWEKE_LIMIT = 1.96
 LOCAL_PARAMETERS = {
     "mixture": " For a mixture it is the narrow component's, extra_ is what the wide one adds, and "
     "weight_ is the wide one's share.",
+    "spike": " For a spike, weight_ is the share of the areas that have an excess.",
     "own_walks": " For the areas' own walks, centre_ and sd_ are the mean and sd of their log "
     "variances.",
 }

@@ -17,6 +17,7 @@ from simstudy.counts.models.entries import (
     fitted_by,
     with_models,
 )
+from simstudy.counts.models.model import OWN_EXCESS
 from simstudy.counts.report.fit import cluster_text, flag_text
 from simstudy.fitting.folder import FitFolder
 from simstudy.fitting.report.dic import rank_by_dic
@@ -128,12 +129,19 @@ class FitResults(StoredFit[CountFitSpec, AnyEntry]):
         risk = "relative risk" if summary.relative_to == "expected" else "risk / overall risk"
         return f"P({risk} > {summary.threshold:g})"
 
+    def class_label(self, model: str) -> str:
+        """What its classes go by."""
+        has_spike = self.entries[model].score == OWN_EXCESS
+        return "P(local excess)" if has_spike else self.exceedance_label(model)
+
     def score_label(self, model: str) -> str:
         score = self.entries[model].score
         return self.exceedance_label(model) if score == EXCEEDANCE else score.label
 
     def score_in_words(self, model: str) -> str:
         entry = self.entries[model]
+        if entry.score == OWN_EXCESS:
+            return entry.score.label
         if entry.score != EXCEEDANCE:
             return f"score ({entry.score.label})"
         return f"probability of {flag_text.event(entry.summarised(self.spec.summary))}"

@@ -7,6 +7,7 @@ import pandas as pd
 from simstudy.core.text import counted, joined
 from simstudy.counts.fit.sensitivity import EXTREMES
 from simstudy.counts.fit.spec import OWN
+from simstudy.counts.models.model import OWN_EXCESS
 from simstudy.counts.report.fit.results import FitResults
 from simstudy.fitting.report import plots
 from simstudy.fitting.report.stored import formatted
@@ -95,6 +96,7 @@ def _variances(fit: FitResults, model: str) -> list[Block]:
 
 def _changed_areas(fit: FitResults, model: str) -> list[Block]:
     areas = fit.rows("sensitivity_areas", model)
+    column = "score" if fit.entries[model].score == OWN_EXCESS else "exceedance"
     changed = areas[areas["changed"]]
     if changed.empty:
         return []
@@ -102,16 +104,14 @@ def _changed_areas(fit: FitResults, model: str) -> list[Block]:
     shown = list(times.index[:MAX_CHANGED])
     as_written = areas[areas["prior"] == OWN].set_index("area").loc[shown]
     moves = _priors(changed) + ": " + changed["class"]
-    moves += " (" + pd.Series(formatted(changed["exceedance"], ".2f"), changed.index) + ")"
+    moves += " (" + pd.Series(formatted(changed[column], ".2f"), changed.index) + ")"
     rows = {
         "Area": shown,
         **({"Name": list(as_written["name"])} if list(as_written["name"]) != shown else {}),
-        "Own class": list(
-            as_written["class"] + " (" + formatted(as_written["exceedance"], ".2f") + ")"
-        ),
+        "Own class": list(as_written["class"] + " (" + formatted(as_written[column], ".2f") + ")"),
         "Other classes": list(moves.groupby(changed["area"]).agg("; ".join)[shown]),
     }
-    caption = f"The areas that change class under {fit.label(model)}, with their exceedance."
+    caption = f"The areas that change class under {fit.label(model)}, with their {column}."
     if len(times) > len(shown):
         caption += f" These are {len(shown)} of {len(times):,}: sensitivity_areas.csv has them all."
     return [Table(pd.DataFrame(rows), caption)]

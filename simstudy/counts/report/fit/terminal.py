@@ -11,6 +11,7 @@ from simstudy.core.text import counted, plain
 from simstudy.counts.measures.rules import MIN_EXCEEDANCE, NONE
 from simstudy.counts.methods.posterior import Summary
 from simstudy.counts.models.entries import AnyEntry, detectors_among, fitted_by, with_models
+from simstudy.counts.models.model import OWN_EXCESS
 from simstudy.counts.report.fit import cluster_text, flag_text
 from simstudy.counts.report.fit.detectors import agreements
 from simstudy.counts.report.fit.predicted import predicted_flags, with_predictions_marked
@@ -76,7 +77,7 @@ def print_results(
                 # A class is of a high risk, which a detector does not look for.
                 _print_highest(flagged.assign(**{"class": ""}) if detects else flagged)
         elif entry.score.is_posterior:
-            _print_flagged(entry.name, rows)
+            _print_flagged(entry, rows)
         elif not is_scan:
             paragraph(flag_text.no_rule(entry.name, entry.score.label))
             _print_highest(rows)
@@ -152,10 +153,15 @@ def _print_text(table: pd.DataFrame) -> None:
     print()
 
 
-def _print_flagged(model: str, areas: pd.DataFrame) -> None:
-    flagged = areas[areas["class"] != NONE].sort_values(["exceedance", "rr_mean"], ascending=False)
+def _print_flagged(entry: AnyEntry, areas: pd.DataFrame) -> None:
+    model, column, how = entry.name, "exceedance", ""
+    if entry.score == OWN_EXCESS:
+        column, how = "score", f" by their score ({entry.score.label})"
+    flagged = areas[areas["class"] != NONE].sort_values([column, "rr_mean"], ascending=False)
     counts = (f"{sum(flagged['class'] == name):,} {name}" for name in reversed(MIN_EXCEEDANCE))
-    print(plain(f"{model} flags {len(flagged):,} of {len(areas):,} areas: {', '.join(counts)}"))
+    print(
+        plain(f"{model} flags {len(flagged):,} of {len(areas):,} areas{how}: {', '.join(counts)}")
+    )
     if len(flagged) > MAX_FLAGGED:
         print(f"These are the first {MAX_FLAGGED}; areas.csv has them all.")
     print()
@@ -164,7 +170,7 @@ def _print_flagged(model: str, areas: pd.DataFrame) -> None:
         labels = ["area", "name", "class"] if named else ["area", "class"]
         risks = dict.fromkeys(["expected", "smr", "rr_mean", "rr_lower", "rr_upper"], ".2f")
         estimate = known_formats(flagged, {"cases_estimate": ".1f"})
-        formats = {"observed": ".0f", **estimate, **risks, "exceedance": ".3f"}
+        formats = {"observed": ".0f", **estimate, **risks, column: ".3f"}
         print_frame(with_predictions_marked(flagged.head(MAX_FLAGGED)), labels, formats)
 
 

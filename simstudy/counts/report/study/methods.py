@@ -95,7 +95,7 @@ def _sampling(study: Study) -> Iterator[str]:
 
 
 def _scores(study: Study) -> Iterator[str]:
-    spec, sampled = study.spec, [model.name for model in study.spec.term_models]
+    spec, sampled = study.spec, [model.name for model in study.spec.term_models if not model.spike]
     if sampled:
         opening = "An" if len(sampled) == len(study.methods) else f"For {joined(sampled)}, an"
         above = level_label(spec.threshold)

@@ -102,7 +102,7 @@ def prior_sensitivity(context: ReportContext) -> list[Block]:
     limits = joined(f"{name} from {least:g}" for name, least in MIN_EXCEEDANCE.items())
     caption = (
         f"Each model under the other priors against itself under {reference}, with a point for "
-        f"each cell. An area's class follows its exceedance: {limits}."
+        f"each cell. An area's class follows its score: {limits}."
     )
     if fitted_by("mcmc", context.study.spec.term_models):
         caption += (
