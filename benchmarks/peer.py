@@ -9,6 +9,7 @@ with warnings.catch_warnings(action="ignore"):
     import nutpie
 
     from tests.peers.pymc_models import pymc_model
+    from tests.peers.sparse_models import sparse_model
 
 logging.getLogger("pymc").setLevel(logging.ERROR)
 
@@ -17,7 +18,7 @@ class Nutpie:
     """One model on one map, compiled once and then given each data set in turn."""
 
     def __init__(self, model, counts, centred=False):
-        peer = pymc_model(model, counts, centred)
+        peer = sparse_model(model, counts) if model.spike else pymc_model(model, counts, centred)
         with warnings.catch_warnings(action="ignore"):
             self._compiled = nutpie.compile_pymc_model(peer, freeze_model=False, var_names=["risk"])
 

@@ -20,7 +20,7 @@ from benchmarks.kentucky import SETTINGS, one_cell, write_cell
 from benchmarks.measuring import print_heading, print_row, run_command
 from simstudy.counts.study.study import Study
 
-MODELS = "BYM", "LN1", "LN2", "TRW", "KHB", "TLT", "TLT-pinned", "BC"
+MODELS = "BYM", "LN1", "LN2", "TRW", "KHB", "TLT", "TLT-pinned", "BC", "BYM-spike"
 LENGTHS = {"tune": 400, "draws": 2000}
 AVX2_ALONE = {
     "NUMBA_CPU_NAME": "x86-64-v3",
