@@ -17,7 +17,7 @@ from simstudy.counts.fit.inputs import Inputs
 from simstudy.counts.fit.output import Output
 from simstudy.counts.fit.rates.table import RATES
 from simstudy.counts.fit.residuals import fit_checks
-from simstudy.counts.measures.rules import NONE, classify
+from simstudy.counts.measures.rules import NONE, classed_by, classify
 from simstudy.counts.methods.latent.model import lay_out
 from simstudy.counts.methods.posterior import Posterior
 from simstudy.data.csv_tables import crosswalk_table, neighbour_table
@@ -274,5 +274,5 @@ def _risks(risks: Columns) -> dict[str, object]:
     return {
         **{f"rr_{key}": risks[key] for key in SUMMARY},
         "exceedance": risks["exceedance"],
-        "class": np.where(np.isnan(risks["exceedance"]), "", classify(risks["exceedance"])),
+        "class": np.where(np.isnan(risks["exceedance"]), "", classify(classed_by(risks))),
     }
