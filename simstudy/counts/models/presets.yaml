@@ -7,13 +7,13 @@ priors:
 
 presets:
   - name: LN1
-    summary: Log-normal, with a vague prior
+    summary: Log-normal (Clayton and Kaldor 1987), with a vague prior
     terms:
       intercept: {field: fixed}
       v: {field: iid, prior: *vague}
 
   - name: LN2
-    summary: Log-normal, with the prior of Kelsall and Wakefield (1999)
+    summary: Log-normal (Clayton and Kaldor 1987), with the prior of Kelsall and Wakefield (1999)
     terms:
       intercept: {field: fixed}
       v: {field: iid, prior: *kelsall_wakefield}
@@ -34,7 +34,7 @@ presets:
       h: {field: spike}
 
   - name: TRW
-    summary: Log-normal, with a random walk over periods
+    summary: Log-normal, with a random walk over periods (Charland 2007)
     terms:
       intercept: {field: fixed}
       v: {field: iid, prior: *kelsall_wakefield}
@@ -49,7 +49,7 @@ presets:
       w: {field: rw1, prior: *walk}
 
   - name: TLT
-    summary: Log-normal, with an independent linear trend in each area
+    summary: Log-normal, with an independent linear trend in each area (Charland 2007)
     terms:
       intercept: {field: fixed, prior: {normal: {mean: 0, sd: 1000}}}
       v: {field: iid, prior: *vague}
@@ -57,7 +57,7 @@ presets:
       v_slope: {field: iid, times: time, prior: *vague}
 
   - name: TLT-pinned
-    summary: TLT with the overall level and trend held at 0
+    summary: TLT (Charland 2007) with the overall level and trend held at 0
     terms:
       intercept: {field: fixed, prior: {normal: {mean: 0, sd: 0.001}}}
       v: {field: iid, prior: *vague}
@@ -73,7 +73,7 @@ presets:
       u_slope: {field: icar, times: time, prior: *kelsall_wakefield}
 
   - name: ICAR
-    summary: An intrinsic CAR alone
+    summary: The intrinsic CAR of Besag, York and Mollié (1991), alone
     terms:
       intercept: {field: fixed}
       u: {field: icar, prior: *kelsall_wakefield}
