@@ -5,6 +5,7 @@ from pathlib import Path
 
 import yaml
 
+from simstudy.counts.models.entries import read_entry
 from simstudy.counts.study.loading import load_study
 from simstudy.counts.study.study import Study
 
@@ -26,8 +27,12 @@ def write_variant(folder: Path | str, **changes: object) -> Path:
 def write_cell(
     folder: Path | str, model: str, risk: float, scale: float, **changes: object
 ) -> Path:
-    """In the rising scenario."""
-    rising = yaml.safe_load(STUDY.read_text(encoding="utf-8"))["scenarios"]["rising"]
+    """In the rising scenario. A joint model also sees an outcome ten times as common."""
+    study = yaml.safe_load(STUDY.read_text(encoding="utf-8"))
+    rising = study["scenarios"]["rising"]
+    if read_entry(model).capabilities.outcomes:
+        spots = study["hot_spots"] | {"shared": 1}
+        changes |= {"other_outcomes": {"common": 10}, "hot_spots": spots}
     factors = {"relative_risks": [risk], "scale_factors": [scale], "scenarios": {"rising": rising}}
     return write_variant(folder, models=[model], **factors, **changes)
 

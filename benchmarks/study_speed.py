@@ -20,7 +20,18 @@ from benchmarks.kentucky import SETTINGS, one_cell, write_cell
 from benchmarks.measuring import print_heading, print_row, run_command
 from simstudy.counts.study.study import Study
 
-MODELS = "BYM", "LN1", "LN2", "TRW", "KHB", "TLT", "TLT-pinned", "BC", "BYM-spike"
+MODELS = (
+    "BYM",
+    "LN1",
+    "LN2",
+    "TRW",
+    "KHB",
+    "TLT",
+    "TLT-pinned",
+    "BC",
+    "BYM-spike",
+    "shared-component",
+)
 LENGTHS = {"tune": 400, "draws": 2000}
 AVX2_ALONE = {
     "NUMBA_CPU_NAME": "x86-64-v3",
@@ -55,7 +66,7 @@ def their_rate(study: Study, peers: dict, replicates: int) -> float:
     from benchmarks.peer import Nutpie
 
     [(name, method)], [cell], runs = study.methods.items(), study.cells, []
-    if method.entry.likelihood == "binomial":  # Its trials are compiled in.
+    if method.entry.capabilities.likelihood == "binomial":  # Its trials are compiled in.
         peers.pop(name, None)
     for replicate in range(1, replicates + 1):
         counts = study.generator.generate(cell, replicate, method.uses_periods).counts

@@ -16,7 +16,8 @@ def command() -> None:
         show("\n    ".join([f"{name}: {summary}", *lines, *flags]) + "\n")
 
     entries = [kind.read(name) for name, kind in preset_kinds().items()]
-    models, detectors = term_models(entries), detectors_among(entries)
+    of_terms, detectors = term_models(entries), detectors_among(entries)
+    models = [entry for entry in entries if entry in of_terms or entry.capabilities.outcomes]
     for model in models:
         describe(model.name, model.summary, model.describe())
     show("i is the area, t the period's index, centred, and B(t) a cubic B-spline basis in time.")

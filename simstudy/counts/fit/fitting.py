@@ -149,7 +149,7 @@ def plan_fit(inputs: Inputs) -> Plan:
         "hidden_counts": inputs.data.counts.hidden is not None,
         "periods": inputs.data.counts.panel.periods,
     }
-    per_area = {"areas": None, "rates": "kind", "area_effects": "term"}
+    per_area = {"areas": None, "rates": "kind", "area_effects": "term", "outcomes": "outcome"}
     tables = table_names(inputs)
     return Plan(inputs.spec, inputs.map, inputs.files, tables, description, per_area, draws)
 

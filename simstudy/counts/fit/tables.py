@@ -14,6 +14,7 @@ from simstudy.counts.fit.cutoff_flags import CUTOFF_FLAGS
 from simstudy.counts.fit.enquiry import ENQUIRY
 from simstudy.counts.fit.forecasts import FORECASTS
 from simstudy.counts.fit.inputs import Inputs
+from simstudy.counts.fit.outcomes import OUTCOMES
 from simstudy.counts.fit.output import Output
 from simstudy.counts.fit.rates.table import RATES
 from simstudy.counts.fit.residuals import fit_checks
@@ -36,6 +37,7 @@ SENSITIVITY_TABLES = ("sensitivity", "sensitivity_variances", "sensitivity_areas
 OUTPUTS: list[Output] = [
     RATES,
     AREA_EFFECTS,
+    OUTCOMES,
     FORECASTS,
     CLUSTERS,
     ENQUIRY,

@@ -85,6 +85,15 @@ class Cluster(NamedTuple):
     """The indices of the first and the last, both included. None for a purely spatial scan."""
 
 
+class OutcomeResults(NamedTuple):
+    """Of a model of several outcomes. All columns are [area], and have `exceedance`."""
+
+    risks: dict[str, Columns]
+    shared: Columns
+    """The shared field at a weight of 1, as a ratio of risks."""
+    specific: dict[str, Columns]
+
+
 @dataclass(frozen=True)
 class Posterior:
     areas: Columns
@@ -132,6 +141,7 @@ class Posterior:
     named_groups: Groups | None = None
     clusters: list[Cluster] | None = None
     """The likeliest first, whatever their p. None for a method that is no scan."""
+    outcomes: OutcomeResults | None = None
 
     def __post_init__(self) -> None:
         """Ranks can converge where the values overflow. A comparator has blanks by design."""

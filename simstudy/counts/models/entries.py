@@ -32,6 +32,7 @@ METHODS: Registry[type[AnyEntry]] = Registry(
         "command": "simstudy.counts.methods.external.command:UserCommand",
         "BaySTDetect": "simstudy.counts.methods.trends.baystdetect:BayStDetect",
         "ST-mixture": "simstudy.counts.methods.trends.mixture:StMixture",
+        "shared-component": "simstudy.counts.methods.joint.shared_component:SharedComponent",
         "SMR": "simstudy.counts.methods.classical:Smr",
         "mid-p": "simstudy.counts.methods.classical:MidP",
         "EB": "simstudy.counts.methods.classical:EmpiricalBayes",

@@ -13,7 +13,6 @@ import pytest
 from simstudy.core.errors import InputError
 from simstudy.core.fitting import Status
 from simstudy.core.seeding import derive_seed, fingerprint
-from simstudy.counts.data.panel import Counts
 from simstudy.counts.methods.external import Outside
 from simstudy.counts.models.entries import METHODS, preset_kinds, read_entry
 from simstudy.counts.study.loading import load_study
@@ -52,7 +51,9 @@ def study_of(plug_in, small_study, tmp_path):
     (tmp_path / "theirs.py").write_text(SCRIPT)
 
     def load(written):
+        joint = {"other_outcomes": {"common": 3}, "hot_spots": {"areas": [5], "shared": 1}}
         path = small_study(
+            **(joint if read_entry(written | {"name": "one"}).capabilities.outcomes else {}),
             baseline={"file": "baseline.csv"},
             relative_risks=[1.5],
             scenarios={"constant": {}, "rising": {"hot_spot_weights": [1, 1, 2, 3, 5]}},
@@ -89,8 +90,8 @@ def test_a_method_keeps_the_contract(study_of, case):
 
     method.prepare(print)
     first, second = (task.source.draw(study.generator, cell, k)[0] for k in (1, 2))
-    rescaled = Counts(replace(first.panel, expected=1.3 * first.panel.expected), first.observed)
-    empty = Counts(first.panel, 0 * first.observed)
+    rescaled = replace(first, panel=replace(first.panel, expected=1.3 * first.panel.expected))
+    empty = replace(first, observed=0 * first.observed)
     *results, without_cases = method.fit([first, second, rescaled, empty], [1, 2, 3, 4])
     assert Status.FAILED not in {result.status for result in results}
     task.source.check_result(results[0].per_area, first)
@@ -113,7 +114,7 @@ def standardised(counts):
     """With expected counts of its own, which differ from the shared ones area by area."""
     panel = counts.panel
     factors = np.linspace(0.7, 1.4, 9)[:, None] * counts.observed.sum() / panel.expected.sum()
-    return Counts(replace(panel, expected=panel.expected * factors, nominal=panel), counts.observed)
+    return replace(counts, panel=replace(panel, expected=panel.expected * factors, nominal=panel))
 
 
 def assert_study_and_fit_agree(method, in_study, by_period):
@@ -142,7 +143,7 @@ def assert_it_reads_what_it_declares(study, method, counts, result):
         changed = method.data_identity("", replace(panel, **change))
         assert (changed != method.data_identity("", panel)) == declared
     unread = {k: v for declared, change in changes if not declared for k, v in change.items()}
-    [again] = method.fit([Counts(replace(panel, **unread), counts.observed)], [1])
+    [again] = method.fit([replace(counts, panel=replace(panel, **unread))], [1])
     np.testing.assert_equal(again.per_area, result.per_area)
 
 

@@ -35,6 +35,8 @@ sds by 2.5% at most, as often up as down."""
 
 def obstacle(entry: AnyEntry) -> str:
     """Completes "cannot forecast, since ...". Empty if it can."""
+    if entry.capabilities.outcomes:
+        return "it has no term in time"
     if not isinstance(entry, Model):
         return "it is a detector of unusual trends" if entry.parts else "it is a comparator"
     for name, term in entry.terms.items():

@@ -212,7 +212,7 @@ def choose_directions(model: LatentModel) -> list[Block]:
     accompanying = np.zeros(model.size, bool)
     # Constrained fields go first, so that a site that accompanies one needs no move of its own.
     for field in sorted(fields, key=lambda field: not field.structure.constraints):
-        for block in _field_directions(model, field):
+        for block in field_directions(model, field):
             taken = abs(block.shift.data) * accompanying[block.shift.indices]
             block = block.select(_column_sums(block.shift, taken) == 0)
             companion, sites = companions_of(model, field, block, accompanying)
@@ -229,7 +229,7 @@ def choose_directions(model: LatentModel) -> list[Block]:
 def level_directions(model: LatentModel) -> list[Block]:
     """Directions that move one area each, from the first field over areas if there is one."""
     fields = [field for field in model.scaled if field.index == "area" and not field.term.times]
-    blocks = [block for field in fields[:1] for block in _field_directions(model, field)]
+    blocks = [block for field in fields[:1] for block in field_directions(model, field)]
     return [replace(block, faint=None) for block in blocks if block.shift.shape[1]][:1]
 
 
@@ -241,7 +241,7 @@ def giving_way(model: LatentModel) -> list[Block]:
     levels = (field for field in model.scaled if field.index == "area" and not field.term.times)
     if (field := next((field for field in levels if not field.is_independent), None)) is None:
         return []
-    blocks, areas = list(_field_directions(model, field)), np.arange(field.structure.size)
+    blocks, areas = list(field_directions(model, field)), np.arange(field.structure.size)
     shift = sparse.hstack([block.shift for block in blocks], format="csc")
     effect = sparse.hstack([block.effect for block in blocks], format="csr")
     by_area = effect[np.unique(field.site_of, return_index=True)[1]]
@@ -255,7 +255,7 @@ def giving_way(model: LatentModel) -> list[Block]:
     return [Block(shift @ chosen, tidy(effect, effect.multiply(field.columns)))]
 
 
-def _field_directions(model: LatentModel, field: Field) -> Iterator[Block]:
+def field_directions(model: LatentModel, field: Field) -> Iterator[Block]:
     structure, information = field.structure, site_information(model, field)
     if structure.axes and structure.constraints:
         space, time = structure.axes

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from simstudy.counts.methods.latent.model import LatentModel
+from simstudy.counts.methods.latent.outcomes import JointModel
 from simstudy.counts.methods.mcmc.directions import (
     RELAXATION,
     Block,
@@ -15,6 +16,7 @@ from simstudy.counts.methods.mcmc.kernel.records import STEP, Action, Program
 from simstudy.counts.methods.mcmc.lines import ANY_POOL, build_lines, pack
 from simstudy.counts.methods.mcmc.own_moves import build_local_scales, build_own_terms, own_moves
 from simstudy.counts.methods.mcmc.scales import build_scales, scale_moves
+from simstudy.counts.methods.mcmc.sharing import build_sharing
 from simstudy.counts.models.fields import Field
 from simstudy.numerics.regions import indicator
 
@@ -115,6 +117,8 @@ def build_program(model: LatentModel) -> Program:
     for field in own:
         if field.over_observations:
             steps += own_steps(field, poolings[0])
+    if isinstance(model, JointModel):
+        steps.append((Action.UPDATE_SHARED, 0, 0, RELAXATION))
     table = np.array([(*step, 1) for step in steps], STEP)
     moves = table["action"] == Action.MOVE_ALONG_LINES
     shift = sparse.vstack([block.shift.T for block, _ in lines], format="csr")
@@ -136,6 +140,7 @@ def build_program(model: LatentModel) -> Program:
         scales=build_scales(model, scaled, reaches),
         own_terms=build_own_terms(model, own_lines, scaled),
         local=build_local_scales(model),
+        sharing=build_sharing(model, packed),
         first_sites=np.array([field.start for field in model.fields], np.uint32),
         is_fixed=np.array([field.is_fixed for field in model.fields]),
     )

@@ -1,6 +1,6 @@
 """Fitting a study's replicates, and reducing each to what the evaluator needs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -136,6 +136,16 @@ def _borrowed_vector(
 
 
 def result_of(vector: Vector, counts: Counts, run: Run) -> Result:
+    def diagnostics() -> dict[str, float]:
+        dic, p_d = _dic(vector.model.on(counts.panel), counts, run)
+        parameters = parameter_summaries(parameter_draws(vector.model, run.record))
+        return {"dic": dic, "p_d": p_d} | parameters
+
+    return result_from(vector, run, diagnostics)
+
+
+def result_from(vector: Vector, run: Run, further: Callable[[], dict[str, float]]) -> Result:
+    """`further` gives the criteria and the parameters, unless the run has overflowed."""
     areas = vector.model.panel.graph.size
     if run.overflowed:
         return Result(Status.FAILED, message="the risks overflowed: the posterior may be improper")
@@ -147,14 +157,8 @@ def result_of(vector: Vector, counts: Counts, run: Run) -> Result:
         "lower": lower,
         "upper": upper,
     }
-    dic, p_d = _dic(vector.model.on(counts.panel), counts, run)
     judged = vector.judged_in(run.variance)
-    diagnostics = {
-        "min_ess": run.ess[judged].min(),
-        "max_rhat": run.rhat[judged].max(),
-        "dic": dic,
-        "p_d": p_d,
-    } | parameter_summaries(parameter_draws(vector.model, run.record))
+    diagnostics = {"min_ess": run.ess[judged].min(), "max_rhat": run.rhat[judged].max()} | further()
     return Result(Status.CONVERGED if run.converged else Status.UNCONVERGED, per_area, diagnostics)
 
 

@@ -21,6 +21,7 @@ from simstudy.counts.report.fit.areas import CLASSES
 from simstudy.counts.report.fit.clusters import clusters, enquiry
 from simstudy.counts.report.fit.detectors import detectors
 from simstudy.counts.report.fit.forecasts import forecasts
+from simstudy.counts.report.fit.outcomes import outcomes
 from simstudy.counts.report.fit.parameters import convergence, covariate_effects, effects
 from simstudy.counts.report.fit.rates import rates
 from simstudy.counts.report.fit.results import FitResults
@@ -151,6 +152,7 @@ def fit_report(folder: Path) -> Report:
         "Unusual trends": detectors(fit),
         "Counts": areas.counts(fit),
         "Risks": areas.risks(fit),
+        "Outcomes": outcomes(fit),
         "Rates": rates(fit),
         "Risks over time": [
             *periods.risks(fit),

@@ -54,6 +54,7 @@ class Action(IntEnum):
     UPDATE_LAPLACE_CAR = 13
     UPDATE_SPIKES = 14
     UPDATE_AUTOREGRESSION = 15
+    UPDATE_SHARED = 16
 
 
 class Mixing(IntEnum):
@@ -181,6 +182,42 @@ class LocalScales(NamedTuple):
     """[hyperparameter, 2]: the value in the middle of its table, and the table's unit."""
 
 
+SHARED_FIELD = np.dtype(
+    [
+        ("field", "i8"),
+        ("first_site", "i8"),
+        ("twin", "i8"),  # An outcome's own field of the same structure.
+        ("twin_site", "i8"),
+        ("first_contrast", "i8"),
+        ("stop_contrast", "i8"),
+        ("rank", "f4"),
+        ("shape", "f4"),
+        ("rate", "f4"),
+        ("least_precision", "f4"),
+    ]
+)
+
+
+class Sharing(NamedTuple):
+    """The fields that several outcomes share. Sites, fields and lines are the first outcome's."""
+
+    table: np.ndarray
+    """Of `SHARED_FIELD`."""
+    lines: Lines
+    """Their pools are the areas."""
+    contrasts: Sparse
+    """[contrast, area]"""
+    sites: int
+    fields: int
+    """Of one outcome, like the one above: the strides from each to the next."""
+    weight_precision: float
+    """Of the log weights, before they are held to a sum of zero."""
+    weights: Rows
+    precisions: Rows
+    scratch: Rows
+    """Working rows, like the two above. Nothing in them outlasts a step."""
+
+
 class Program(NamedTuple):
     """One sweep of one model, whatever the counts and expected counts in each lane.
 
@@ -203,6 +240,7 @@ class Program(NamedTuple):
     own_terms: np.ndarray
     """Of `OWN_TERM`: those with moves of their own. Such a step's `start` is its row."""
     local: LocalScales
+    sharing: Sharing
     first_sites: np.ndarray
     is_fixed: np.ndarray
     """Per field, like the one above."""

@@ -27,6 +27,7 @@ from simstudy.counts.methods.mcmc.kernel.rescaling import (
     rescale,
     rescale_about_guide,
 )
+from simstudy.counts.methods.mcmc.kernel.sharing import update_shared
 from simstudy.counts.methods.mcmc.kernel.spike import update_spikes
 from simstudy.numerics.simd.jit import entry_point, inlined, spliced
 from simstudy.numerics.simd.lanes import Rows, load, real, store, where
@@ -208,5 +209,7 @@ def _take_step(program: Program, state: State, step: Any, cautious: bool, settli
         update_laplace_car(scales, state, program.own_terms[start])
     elif action == Action.UPDATE_SPIKES:
         update_spikes(program, state, program.own_terms[start])
+    elif action == Action.UPDATE_SHARED:
+        update_shared(program, state, relaxation, settling)
     elif action == Action.DRAW_HIDDEN:
         draw_hidden(program, state, start, relaxation < 0)

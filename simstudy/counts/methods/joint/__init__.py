@@ -1,0 +1,1 @@
+"""Models of several outcomes, as runs of the sampler."""
