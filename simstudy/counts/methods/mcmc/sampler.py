@@ -97,7 +97,7 @@ def _diagnose(
     scores = score_monitors(vector)
     draws = fit.record.sweeps * vector.recording.chains
     ess[scores], rhat[scores] = _of_events(
-        *(one[scores] for one in (mean, variance, ess, rhat)), draws
+        mean[scores], variance[scores], ess[scores], rhat[scores], draws
     )
     judged, overflowed = vector.judged_in(variance), not np.isfinite(mean).all()
     converged = settings.are_met(ess[judged], rhat[judged])

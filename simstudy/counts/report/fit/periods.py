@@ -70,7 +70,7 @@ def _elevated_areas(fit: FitResults, model: str) -> Figure:
     return Figure(
         f"areas-over-time-{model}",
         f"Relative risks with 95% intervals under {fit.label(model)}, in the {len(areas)} areas "
-        "of highest exceedance. periods.csv has every area.",
+        "of highest score. periods.csv has every area.",
         partial(drawing.over_time, fit.periods, panels),
         model,
     )
