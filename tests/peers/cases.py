@@ -63,6 +63,14 @@ ADDITIVE = {
     "age": {"field": "factor", "over": "age"},
     "f": {"field": "rw2", "over": "distance", "prior": {"gamma": {"shape": 1, "rate": 0.0005}}},
 }
+LEVEL = {"normal": {"mean": 0, "sd": 1}}
+"""A flat intercept beside a proper CAR has tails too long for its sd to be compared."""
+PROPER = {"prior": {"half_normal": {"sd": 0.5}}, "mixing": {"beta": {"a": 2, "b": 2}}}
+PROPER_CARS = {
+    "intercept": {"field": "fixed", "prior": LEVEL},
+    "b": {"field": "proper_car"} | PROPER,
+    "s": {"field": "cressie_car", "times": "time"} | PROPER,
+}
 CASES = {
     "glasgow-BYM-pm10": Case("glasgow", {"preset": "BYM", "terms": PM10}),
     "glasgow-BC": Case("glasgow", "BC", centred=True),
@@ -72,6 +80,8 @@ CASES = {
     "simulated-BYM2": Case("totals", "BYM2"),
     "simulated-Leroux": Case("totals", "Leroux", target_accept=0.995),
     "simulated-KH-IV": Case("periods", "KH-IV"),
+    "simulated-AR1-CAR": Case("periods", {"preset": "AR1-CAR", "priors": {"intercept": LEVEL}}),
+    "simulated-proper-CARs": Case("periods", {"name": "proper", "terms": PROPER_CARS}),
     "simulated-rw2": Case(
         "exposure", {"preset": "LN2", "likelihood": "binomial", "terms": ADDITIVE}
     ),

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import eigsh, spsolve
 
 from simstudy.counts.models import structure
 from simstudy.counts.models.structure import Structure
@@ -89,6 +90,28 @@ def proper_car(graph: Graph) -> Axis:
         constraints=(car.constraints[0][sizes > 1],),
     )
     return Axis("mixing", (Structure(degrees, graph.size), smooth))
+
+
+def cressie_car(graph: Graph, sizes: np.ndarray) -> Axis:
+    """S (I - s W / its largest eigenvalue) S, where S has the roots of the sizes."""
+    roots = sparse.diags_array(np.sqrt(sizes), format="csr")
+    parts = roots, sparse.csr_array(_root_at_limit(graph) @ roots)
+    return Axis("mixing", tuple(Structure(part, graph.size) for part in parts))
+
+
+@lru_cache(maxsize=2)
+def _root_at_limit(graph: Graph) -> sparse.csr_array:
+    """Contrasts whose matrix is I - W / limit, for a limit just above W's largest eigenvalue.
+
+    With (limit I - W) p = 1, p is positive, and the form is a weighted CAR in x / p plus a ridge.
+    """
+    car, ones = structure.intrinsic_car(graph), np.ones(graph.size)
+    links = sparse.diags_array(car.matrix.diagonal()) - car.matrix
+    limit = eigsh(links, 1, which="LA", v0=ones)[0][0] * (1 + 1e-7)
+    p = spsolve(sparse.csc_array(sparse.diags_array(limit * ones) - links), ones)
+    pairs = sparse.diags_array(np.sqrt(p[graph.edges].prod(axis=1))) @ car.contrasts
+    rows = sparse.vstack([pairs, sparse.diags_array(np.sqrt(p))], format="csr")
+    return rows @ sparse.diags_array(1 / (p * np.sqrt(limit)))
 
 
 @lru_cache(maxsize=2)

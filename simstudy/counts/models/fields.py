@@ -145,6 +145,13 @@ def _proper_car(plain: Field, panel: Panel) -> list[Field]:
     return [_blended(plain, blends.proper_car(_linked(panel)))]
 
 
+def _cressie_car(plain: Field, panel: Panel) -> list[Field]:
+    expected = panel.expected.sum(axis=1)
+    if empty := [panel.graph.ids[k] for k in np.flatnonzero(expected == 0)]:
+        raise InputError(f"is weighted by expected counts, and these have none: {listing(empty)}")
+    return [_blended(plain, blends.cressie_car(_linked(panel), expected / expected.mean()))]
+
+
 def _ar1_car(plain: Field, panel: Panel) -> list[Field]:
     plain = replace(plain, index="observation", site_of=np.arange(panel.expected.size))
     space, time = blends.leroux(_linked(panel)), blends.autoregression(len(panel.periods))
@@ -244,6 +251,7 @@ BUILDERS: dict[str, Callable[[Field, Panel], list[Field]]] = {
     "bym2": _bym2,
     "leroux": _leroux,
     "proper_car": _proper_car,
+    "cressie_car": _cressie_car,
     "ar1_car": _ar1_car,
     "interaction": _interaction,
     "mixture": _mixture,

@@ -119,6 +119,12 @@ presets:
       <<: *main_effects
       d: {field: interaction, type: IV, prior: *knorr_held}
 
+  - name: AR1-CAR
+    summary: Rushworth, Lee and Mitchell (2014), with Leroux fields that persist over time
+    terms:
+      intercept: {field: fixed}
+      f: {field: ar1_car, prior: *knorr_held}
+
   - name: M1
     summary: Silva et al. (2006), with a linear trend alone
     likelihood: binomial

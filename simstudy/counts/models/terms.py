@@ -101,6 +101,14 @@ KINDS = {
         "In a proper CAR (Cressie 1993), an area's conditional mean is the mixing share times its "
         "neighbours' mean. An area without neighbours is independent, with the term's sd.",
     ),
+    "cressie_car": Kind(
+        "proper CAR weighted by expected counts",
+        ("area",),
+        {"mixing": UNIFORM_SHARE},
+        "In the proper CAR of Cressie and Chan (1989), an area's conditional variance is the "
+        "term's, times the mean expected count over its own. The mixing share is the dependence "
+        "over its upper limit. An area without neighbours is independent.",
+    ),
     "ar1_car": Kind(
         "first-order autoregression of Leroux CARs",
         options={"mixing": UNIFORM_SHARE, "correlation": UNIFORM_SHARE},

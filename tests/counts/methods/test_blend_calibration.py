@@ -26,6 +26,7 @@ CASES = {
         survey_on(GRAPH, periods=3, trials=60),
     ),
     "proper": (model(a=INTERCEPT, b=PROPER), panel_on(GRAPH, 2, 30)),
+    "cressie": (model(a=INTERCEPT, b=PROPER | {"field": "cressie_car"}), panel_on(GRAPH, 2, 30)),
 }
 
 

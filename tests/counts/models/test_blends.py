@@ -15,11 +15,19 @@ PERIODS = 4
 W = np.zeros((GRAPH.size, GRAPH.size))
 W[tuple(GRAPH.edges.T)] = 1
 W += W.T
+SIZES = np.linspace(0.2, 3, len(W))
 SHARES = st.floats(0.001, 0.999)
 
 
 def proper(share, _):
     return np.diag(np.maximum(W.sum(axis=1), 1)) - share * W
+
+
+def cressie(share, _):
+    """As Charland (2007) writes its covariance."""
+    weights = W * np.sqrt(SIZES / SIZES[:, None])
+    dependence = share / np.linalg.eigvals(weights).real.max()
+    return np.diag(SIZES) @ (np.eye(len(W)) - dependence * weights)
 
 
 def autoregressive(share, correlation):
@@ -32,16 +40,17 @@ CASES = [
     (blends.Blend((blends.proper_car(GRAPH),)), proper),
     (blends.Blend((blends.leroux(GRAPH), blends.autoregression(PERIODS))), autoregressive),
 ]
+CRESSIE = blends.Blend((blends.cressie_car(GRAPH, SIZES),)), cressie
 
 
-@pytest.mark.parametrize(("blend", "definition"), CASES)
+@pytest.mark.parametrize(("blend", "definition"), [*CASES, CRESSIE])
 @settings(max_examples=10, derandomize=True, deadline=None)
 @given(shares=st.tuples(SHARES, SHARES))
 def test_a_blend_has_the_precision_and_determinant_of_its_definition(blend, definition, shares):
     exact, shares = definition(*shares), shares[: len(blend.axes)]
     weights = blend.weights(shares)
     total = sum(w * one.matrix for w, one in zip(weights, blend.structures, strict=True))
-    np.testing.assert_allclose(total.toarray(), exact, atol=1e-12)
+    np.testing.assert_allclose(total.toarray(), exact, rtol=1e-6, atol=1e-12)
     parts = zip(blend.axes, shares, strict=True)
     found = sum(share_log_determinant(blend, axis, logit(share)) for axis, share in parts)
     found += len(exact) * np.log(weights[0])

@@ -15,7 +15,7 @@ from simstudy.counts.methods.posterior import Posterior, Summary
 from simstudy.counts.models.model import Model
 
 KINDS_TAKEN = {"fixed", "factor", "iid", "rw1", "rw2", "interaction"}
-KINDS_TAKEN |= {"icar", "bym2", "leroux", "proper_car", "ar1_car"}
+KINDS_TAKEN |= {"icar", "bym2", "leroux", "proper_car", "cressie_car", "ar1_car"}
 """Jointly normal, given an sd and any shares. A new kind is refused until it is added here."""
 MAX_HYPERPARAMETERS = 6
 MAX_CONSTRAINTS = 400

@@ -31,7 +31,8 @@ def by_panel(
     posterior is improper, and runs off to that. So does one whose hidden counts could all be 0.
     """
     parts = entry.parts.values()
-    has_own_walks = any(t.field == "own_walks" for part in parts for t in part.terms.values())
+    kinds = {term.field for part in parts for term in part.terms.values()}
+    has_own_walks = "own_walks" in kinds
     models_on = cache(lambda panel: [lay_out(part, panel) for part in parts])
     results: dict[int, Result] = {}
     groups: dict[tuple[Panel, Hashable], dict[int, Counts]] = {}
@@ -48,6 +49,8 @@ def by_panel(
             except InputError as error:
                 results[k] = Result(Status.FAILED, message=str(error))
                 continue
+        if "cressie_car" in kinds:  # Its prior is made of the data set's own expected counts.
+            shared = counts.panel
         groups.setdefault((shared, has_own_walks and _empty_areas(counts)), {})[k] = counts
     for (shared, _), group in groups.items():
         positions, members = list(group), list(group.values())

@@ -33,10 +33,17 @@ SEGMENTS = 4
 USUALLY_IN_FLIGHT = 10
 """A study's fits: those in the lanes, and those that wait for others to fill them."""
 SITES_IN_CACHE = 2000
-AREA_FIELDS = {"iid": 0.17, "icar": 0.19, "leroux": 0.33, "proper_car": 0.33, "bym2": 0.48}
+AREA_FIELDS = {
+    "iid": 0.17,
+    "icar": 0.19,
+    "leroux": 0.33,
+    "proper_car": 0.33,
+    "cressie_car": 0.33,
+    "bym2": 0.48,
+}
 AREA_FIELDS |= {"laplace_car": 0.35, "spike": 0.5}
 """Microseconds an area in a sweep."""
-BLENDS = {"leroux", "proper_car", "ar1_car"}
+BLENDS = {"leroux", "proper_car", "cressie_car", "ar1_car"}
 HIDDEN_SLOWDOWN, HIDDEN_SLOWDOWN_IF_COSTLY = 2.0, 1.3
 """With a third of the counts hidden. Drawing them adds less to sweeps that are costly already."""
 SWEEPS_FOR_PARAMETERS = 3

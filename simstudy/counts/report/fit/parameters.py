@@ -19,6 +19,8 @@ from simstudy.report.blocks import Block, Figure, Table, Text
 
 GEWEKE_LIMIT = 1.96
 LOCAL_PARAMETERS = {
+    "ar1_car": " For an autoregression, sd_ is that of what each period adds, and correlation_ is "
+    "the share of one period's field that carries into the next.",
     "mixture": " For a mixture it is the narrow component's, extra_ is what the wide one adds, and "
     "weight_ is the wide one's share.",
     "spike": " For a spike, weight_ is the share of the areas that have an excess.",
