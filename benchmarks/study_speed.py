@@ -29,6 +29,7 @@ MODELS = (
     "TLT",
     "TLT-pinned",
     "BC",
+    "AR1-CAR",
     "BYM-spike",
     "shared-component",
 )
