@@ -146,7 +146,8 @@ def _outcomes(sampled: JointSample, posterior: Posterior, summary: Summary) -> O
         if not j:
             risks[outcome] = posterior.areas
             continue
-        draws, threshold = np.exp(sampled.log_risks(j)), summary.threshold
+        draws = np.exp(sampled.log_risks(j))
+        threshold: float | np.ndarray = summary.threshold
         if summary.relative_to == "overall":
             threshold = threshold * np.average(draws, axis=0, weights=panel.expected[:, j])
         ess, rhat = rank_diagnostics(draws.reshape(len(draws), LANES, -1))
