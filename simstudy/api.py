@@ -318,6 +318,7 @@ def fit(
     covariates: str | Sequence[str] = (),
     factors: str | Sequence[str] | Mapping[str, object] = (),
     smooths: str | Sequence[str] = (),
+    random_effects: str | Sequence[str] = (),
     likelihood: Likelihood | None = None,
     prior_sensitivity: PathLike | Sequence[str] | Mapping[str, object] | None = None,
     strata: str | Sequence[str] = (),
@@ -349,6 +350,8 @@ def fit(
     reliable_width: float | None = None,
     forecast: int | None = None,
     forecast_population: TableSource | None = None,
+    what_if: str | Sequence[str] | None = None,
+    ranks: bool | None = None,
     groups: Mapping[str, str | Sequence[object]] | None = None,
     interval: Literal["equal-tailed", "hpd"] | None = None,
     threshold: float | None = None,
@@ -400,6 +403,8 @@ def fit(
         A mapping gives their reference levels, such as {"setting": "urban"}.
     smooths : str or sequence of str
         Counts. Columns that get a smooth effect: a second-order random walk.
+    random_effects : str or sequence of str
+        Counts. Grouping columns, such as a zone, whose levels get independent normal effects.
     likelihood : {"poisson", "binomial", "negative_binomial", "zero_inflated_poisson"}, optional
         Counts. For every model that has a choice, in place of its own.
     prior_sensitivity : str, path, sequence of str, or mapping, optional
@@ -463,6 +468,10 @@ def fit(
         Counts. Forecast this many periods after the last.
     forecast_population : DataFrame, str or path, optional
         Counts. Those periods' populations or expected counts, and covariates.
+    what_if : str or sequence of str, optional
+        Counts. Predict under these changes to covariates, such as "travel*=0.8". No causal claim.
+    ranks : bool, optional
+        Counts. Rank the areas by their whole effects, draw by draw.
     groups : mapping, optional
         Counts. For a cluster enquiry, each group's areas by id or name: {"east": ["Ashe", 37005]}.
     interval : {"equal-tailed", "hpd"}, optional

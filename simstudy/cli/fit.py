@@ -104,9 +104,7 @@ _READING_OPTIONS = (
     click.option(
         "--date-order", type=click.Choice(["dmy", "mdy"]), help="Whether day or month comes first."
     ),
-    click.option(
-        "--outcome", metavar="NAME", help="The focus outcome. By default, the rarest."
-    ),
+    click.option("--outcome", metavar="NAME", help="The focus outcome. By default, the rarest."),
     click.option("--outcome-column", metavar="COLUMN", help="If that is not called outcome."),
     click.option("--keep-totals", is_flag=True, help="Keep rows that look like totals of others."),
     click.option("--population", metavar="FILE", type=FILE, help="Populations in their own file."),
@@ -248,6 +246,13 @@ def reading_options(function: Callable[..., None]) -> Callable[..., None]:
     help="Add a smooth effect: a second-order random walk. Repeatable.",
 )
 @click.option(
+    "--random-effect",
+    "random_effects",
+    metavar="COLUMN",
+    multiple=True,
+    help="Add an independent normal effect for each group, such as a zone. Repeatable.",
+)
+@click.option(
     "--transition",
     "transitions",
     metavar="'A->B'",
@@ -292,6 +297,14 @@ def reading_options(function: Callable[..., None]) -> Callable[..., None]:
     type=FILE,
     help="Those periods' populations or expected counts, and covariates.",
 )
+@click.option(
+    "--what-if",
+    metavar="CHANGE",
+    multiple=True,
+    callback=lambda _ctx, _, given: given or None,
+    help="Predict under a changed covariate, as in 'travel*=0.8': = += -= *= <= >=. Repeatable.",
+)
+@click.option("--ranks", is_flag=True, default=None, help="Rank the areas by their effects.")
 @click.option(
     "--group",
     "groups",

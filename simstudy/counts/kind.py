@@ -70,6 +70,10 @@ def _print_fit(folder: FitFolder, tables: Tables) -> None:
         from simstudy.counts.report.fit.forecasts import print_forecast
 
         print_forecast(tables["forecast_overall"])
+    if "what_if" in tables:
+        from simstudy.counts.report.fit.what_if import print_what_if
+
+        print_what_if(tables["what_if_overall"])
 
 
 def _caveats(tables: Tables) -> list[str]:

@@ -20,12 +20,13 @@ def centred_index(size):
 
 def multipliers(name, term, panel):
     """Name -> what it multiplies, for each coefficient or field that the term stands for."""
-    periods = len(panel.periods)
+    periods = len(panel.periods) // panel.strata
     if term.times == "spline":
         knots = (periods - 1) * np.array([0, 0, 0, 0, 0.5, 1, 1, 1, 1])
         basis = BSpline.design_matrix(np.arange(periods, dtype=float), knots, 3).toarray()
-        return {f"{name}_{k}": basis[:, k] for k in range(1, 5)}
-    times = {None: 1.0, "time": centred_index(periods), **panel.covariates}[term.times]
+        return {f"{name}_{k}": basis[:, k].repeat(panel.strata) for k in range(1, 5)}
+    time = centred_index(periods).repeat(panel.strata)
+    times = {None: 1.0, "time": time, **panel.covariates}[term.times]
     if term.field != "factor":
         return {name: times}
     text = panel.covariates[term.over]
@@ -41,6 +42,9 @@ def index_of(term, panel):
         return areas, np.arange(areas)[:, None]
     if term.over == "period":
         return periods, np.arange(periods)[None, :]
+    if term.field == "iid":
+        levels, index = np.unique(panel.covariates[term.over], return_inverse=True)
+        return len(levels), index.reshape(areas, -1)
     values, bins = panel.covariates[term.over], term.bins or DEFAULT_BINS
     return bins, np.digitize(values, np.linspace(values.min(), values.max(), bins + 1)[1:-1])
 

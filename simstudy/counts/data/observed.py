@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simstudy.core.errors import listing, notice
+from simstudy.counts.data.by_stratum import counts_by_stratum, dividing_columns
 from simstudy.counts.data.layout import Layout, place_rows, read_covariate
 from simstudy.counts.data.panel import Counts, Panel
 from simstudy.counts.data.standardise import (
@@ -38,6 +39,18 @@ class ObservedData:
     """The cases in those rows, in the standardiser's order. Hidden ones are estimated."""
     cells: CountCells | None = None
     """The table's own counts in those rows, if any is hidden in a range."""
+    by_stratum: Counts | None = None
+    """For models with a term over a stratum. Only its panel has the `stratum_covariates`."""
+
+    @property
+    def stratum_covariates(self) -> list[str]:
+        known = self.by_stratum.panel.covariates if self.by_stratum else {}
+        return [name for name in known if name not in self.counts.panel.covariates]
+
+    def read_by(self, covariates: Sequence[str]) -> Counts:
+        """The counts that a method with these covariates is given."""
+        divides = not set(covariates).isdisjoint(self.stratum_covariates)
+        return self.by_stratum if self.by_stratum and divides else self.counts
 
     @property
     def standardisation(self) -> Standardisation:
@@ -94,14 +107,22 @@ def read_counts(
     bare = Panel(graph, layout.periods, np.zeros(layout.shape))
     counts, row_counts = _in_rows(standardiser, row_counts, cells, bare)
     rates = standardiser.rates(standardiser.pooled(row_counts))[in_file_order]
+    dividing = dividing_columns(table, layout, strata, covariates)
+    if dividing and not binomial:
+        raise table.error(
+            f"{listing(dividing)} must be the same in all strata of an area and period, since the "
+            "expected counts already adjust for the strata. Only a binomial model can have a term "
+            "over a stratum."
+        )
     if binomial:
-        _check_trials(table, population, observed, exposure * rates, bool(strata))
+        _check_trials(table, population, observed, exposure * rates, bool(strata and not dividing))
     elif population is not None:
         _warn_of_more_cases_than_people(table, observed, population)
 
     covered = standardiser.covered[in_file_order]
     people = None if population is None else layout.totals(population * covered)
-    columns = {n: read_covariate(table, layout, n, counted, n in categorical) for n in covariates}
+    shared = [name for name in covariates if name not in dividing]
+    columns = {n: read_covariate(table, layout, n, counted, n in categorical) for n in shared}
     trials = people * (counts.panel.expected > 0) if binomial and people is not None else None
     counts = replace(counts, panel=replace(counts.panel, covariates=columns, trials=trials))
     table.refuse(
@@ -116,6 +137,10 @@ def read_counts(
     if not absent_are_missing and observed[counted].all():
         _warn_of_absent_zeros(table, layout)
     _warn_of_units(table, counts)
+    by_stratum = None
+    if dividing:
+        rows = observed, np.nan_to_num(exposure) * covered, rates
+        by_stratum = counts_by_stratum(table, layout, counts, dividing, categorical, *rows)
     return ObservedData(
         counts,
         people,
@@ -126,6 +151,7 @@ def read_counts(
         standardiser,
         row_counts,
         cells,
+        by_stratum,
     )
 
 
@@ -207,7 +233,8 @@ def _check_trials(
         notice(
             f"{table.path}: a binomial model pools the strata's successes and trials. Its relative "
             "risks are over the standardised expected counts, but its smoothing and its odds "
-            "ratios are not adjusted for the strata."
+            "ratios are not adjusted for the strata. In a fit, --factor with a stratum's column "
+            "adjusts them."
         )
 
 

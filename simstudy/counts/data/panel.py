@@ -28,6 +28,12 @@ class Panel:
 
     A cell's replicates share that object, so an engine can set itself up once for all of them.
     """
+    strata: int = 1
+    """If counts are kept by stratum, each period is this many columns, and repeats in `periods`."""
+
+    @property
+    def distinct_periods(self) -> tuple[str, ...]:
+        return self.periods[:: self.strata]
 
     @property
     def shares(self) -> np.ndarray:

@@ -12,6 +12,7 @@ from simstudy import __version__
 from simstudy.core.errors import InputError, notice
 from simstudy.core.fitting import Announce
 from simstudy.core.machine import memory_limits, shortfall
+from simstudy.core.seeding import derive_seed
 from simstudy.core.text import distinct
 from simstudy.counts.data.panel import Counts, Panel
 from simstudy.counts.fit.forecasts import with_forecast
@@ -19,8 +20,10 @@ from simstudy.counts.fit.groups import with_groups
 from simstudy.counts.fit.inputs import Inputs, method_of
 from simstudy.counts.fit.residuals import has_crude_expected
 from simstudy.counts.fit.spec import OWN, CountFitSpec
-from simstudy.counts.fit.tables import check_outputs, table_names, tabulate
+from simstudy.counts.fit.tables import check_outputs, derives, table_names, tabulate, with_derived
 from simstudy.counts.methods.latent.likelihood import LIKELIHOODS
+from simstudy.counts.methods.latent.model import lay_out
+from simstudy.counts.methods.latent.strata import over_strata
 from simstudy.counts.methods.method import Method
 from simstudy.counts.methods.posterior import Posterior
 from simstudy.counts.models.entries import AnyEntry, fitted_by, term_models
@@ -30,6 +33,8 @@ from simstudy.fitting.folder import Analysis, Plan
 MAX_NAME_CHARACTERS = 50
 BYTES_PER_OBSERVATION = 400
 """Of a model's summaries, and of its rows in the tables."""
+BYTES_PER_SITE = 4 * 4096
+"""Of a copy of a site's joint draws, as many as are usually kept."""
 
 
 def safe_names(names: Iterable[str], taken: Sequence[str] = ()) -> dict[str, str]:
@@ -84,7 +89,11 @@ def _require_memory(inputs: Inputs) -> None:
     """Of every model before the first is fitted. A fit's chains cannot be run in parts."""
     spec, limits = inputs.spec, memory_limits()
     methods = [method_of(entry, spec) for entry in inputs.entries]
-    needs = bytes_needed(methods, inputs.data.counts.panel, spec)
+    needs = bytes_needed(methods, (inputs.data.by_stratum or inputs.data.counts).panel, spec)
+    for model in inputs.models if inputs.data.by_stratum or derives(inputs) else ():
+        panel = inputs.counts_of(model).panel
+        kept = method_of(model, spec).posterior_bytes(panel, True)[1]
+        needs[model.name] += max(kept, BYTES_PER_SITE * lay_out(model, panel).size)
     name = max(needs, key=needs.__getitem__)
     if spec.sampler.min_ess > 2048:  # Up to there, hardly more draws are kept.
         otherwise = "ask for a lower --min-ess"
@@ -148,6 +157,7 @@ def plan_fit(inputs: Inputs) -> Plan:
         "crude_expected": has_crude_expected(inputs.data),
         "hidden_counts": inputs.data.counts.hidden is not None,
         "periods": inputs.data.counts.panel.periods,
+        "by_stratum": inputs.data.by_stratum is not None,
     }
     per_area = {"areas": None, "rates": "kind", "area_effects": "term", "outcomes": "outcome"}
     tables = table_names(inputs)
@@ -175,9 +185,16 @@ def _fit(
     spec = inputs.spec.model_copy(update={"save_draws": False}) if priors else inputs.spec
     equation = "".join(f": {model.equation}" for model in term_models([entry]))
     announce(f"Fitting {entry.name}{f' under the priors {priors}' if priors else equation}")
-    posterior = posterior_of(method_of(entry, spec), inputs.data.counts, spec, announce)
-    if not priors:
-        with threadpool_limits(1):
+    counts = inputs.counts_of(entry)
+    posterior = posterior_of(method_of(entry, spec), counts, spec, announce)
+    with threadpool_limits(1):
+        for model in term_models([entry]):
+            if counts.panel.strata > 1:
+                rng = np.random.default_rng(derive_seed(spec.seed, "strata", model.identity()))
+                latent, summary = lay_out(model, counts.panel), model.summarised(spec.summary)
+                posterior = over_strata(posterior, latent, inputs.data.counts, summary, rng)
+            posterior = posterior if priors else with_derived(inputs, model, posterior)
+        if not priors:
             posterior = with_groups(inputs, entry, with_forecast(inputs, entry.name, posterior))
     return replace(posterior, joint=None, group_risks=None)
 

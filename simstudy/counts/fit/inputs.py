@@ -12,11 +12,13 @@ from simstudy.core.errors import InputError, listing, notice
 from simstudy.counts.data.future import Future, future_of
 from simstudy.counts.data.observed import ObservedData
 from simstudy.counts.data.outcomes import of_outcome, outcomes_in, with_others
+from simstudy.counts.data.panel import Counts
 from simstudy.counts.data.reading import read_observed
 from simstudy.counts.fit.evidence import choose_rules
 from simstudy.counts.fit.models import choose_models, covariates_of
 from simstudy.counts.fit.rules import FlagRule
 from simstudy.counts.fit.spec import CountFitSpec
+from simstudy.counts.fit.strata import check_strata
 from simstudy.counts.methods.latent.units import notice_informative_defaults
 from simstudy.counts.methods.method import Method, Settings
 from simstudy.counts.models.entries import (
@@ -53,6 +55,9 @@ class Inputs:
     @property
     def sampled(self) -> list[AnyEntry]:
         return with_models(self.entries)
+
+    def counts_of(self, entry: AnyEntry) -> Counts:
+        return self.data.read_by(entry.capabilities.covariates)
 
     @property
     def names(self) -> Sequence[str]:
@@ -110,11 +115,12 @@ def read_inputs(
     )
     area_map, data = read(spec, table)
     data = with_others(data, spec, outcomes, lambda other: read(other, other.table(counts)))
-    spec, panel = spec.settled(table), data.counts.panel
+    spec = spec.settled(table)
+    check_strata(entries, data, spec)
     for entry in entries:
-        method = method_of(entry, spec)
-        method.check(method.as_read(data.counts).panel)
-        notice_informative_defaults(entry, panel)
+        method, own = method_of(entry, spec), data.read_by(entry.capabilities.covariates)
+        method.check(method.as_read(own).panel)
+        notice_informative_defaults(entry, own.panel)
     from_population = spec.standardises(table)
     detectors = [entry.name for entry in detectors_among(with_models(entries))]
     if detectors and from_population and not spec.per_period:

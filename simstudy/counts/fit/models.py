@@ -6,7 +6,7 @@ from simstudy.core.errors import InputError, notice
 from simstudy.counts.fit.spec import OWN, CountFitSpec
 from simstudy.counts.models.entries import AnyEntry
 from simstudy.counts.models.sensitivity import require_refits
-from simstudy.counts.models.terms import SPLINE, TIME, Term
+from simstudy.counts.models.terms import PC_SD, SPLINE, TIME, Term
 from simstudy.data.records import column_key
 
 SMOOTH = {"field": "rw2", "bins": 20, "prior": {"pc": {"above": 0.25, "probability": 0.01}}}
@@ -20,6 +20,7 @@ def added_terms(spec: CountFitSpec) -> dict[str, Term]:
         *((name, {"field": "fixed", "times": name}) for name in dict.fromkeys(spec.covariates)),
         *((n, {"field": "factor", "over": n, "reference": r}) for n, r in spec.factors.items()),
         *((name, {**SMOOTH, "over": name}) for name in dict.fromkeys(spec.smooths)),
+        *((name, {"field": "iid", "over": name, "prior": PC_SD}) for name in spec.random_effects),
     ]
     fields: dict[str, object] = {}
     for column, entry in entries:
@@ -29,7 +30,9 @@ def added_terms(spec: CountFitSpec) -> dict[str, Term]:
                 "Rename the column, or copy it under another name."
             )
         if fields.setdefault(column_key(column), entry["field"]) != entry["field"]:
-            raise InputError(f"'{column}' can be only one of a covariate, a factor and a smooth.")
+            raise InputError(
+                f"'{column}' can be only one of a covariate, a factor, a smooth and a grouping."
+            )
     return {column: Term.model_validate(entry) for column, entry in entries}
 
 
@@ -71,9 +74,9 @@ def _adapted(entry: AnyEntry, spec: CountFitSpec, added: Mapping[str, Term]) -> 
 def covariates_of(entries: Sequence[AnyEntry]) -> tuple[list[str], list[str]]:
     """The columns that the entries read, and those of them that are categorical."""
     terms = [term for entry in entries for term in entry.all_terms.values()]
-    categorical = [term.over for term in terms if term.field == "factor" and term.over]
+    categorical = [term.over for term in terms if term.is_categorical and term.over]
     for term in terms:
-        for column in term.times, None if term.field == "factor" else term.over:
+        for column in term.times, None if term.is_categorical else term.over:
             if column in categorical and column in term.covariates:
                 raise InputError(
                     f"'{column}' is a factor in one term and a number in another. "

@@ -6,17 +6,20 @@ from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
 from simstudy.core.spec import Positive, Spec
 from simstudy.fitting.sources import TableSource
-from simstudy.fitting.spec import as_list, as_typed
+from simstudy.fitting.spec import Names, as_list, as_typed
 from simstudy.study.map_spec import Text
 
 if TYPE_CHECKING:
     from simstudy.counts.fit.inputs import Inputs
-    from simstudy.counts.methods.posterior import Posterior
+    from simstudy.counts.methods.posterior import Joint, Posterior
+    from simstudy.counts.models.model import Model
+    from simstudy.numerics.draws import Columns
 
 STANDARDS = ("us2000", "esp2013", "who2000")
 """The bundled standard populations."""
@@ -50,6 +53,10 @@ class OutputSpec(Spec):
     """A file or a data frame."""
     groups: dict[Text, Areas] | None = Field(default=None, title="--group")
     """For a cluster enquiry: the ids or names of each group's areas, by the group's name."""
+    ranks: bool | None = None
+    """Whether to rank the areas by their whole effects, draw by draw."""
+    what_if: Names | None = None
+    """Changes to covariates, such as `travel*=0.8`, under which risks and cases are predicted."""
 
     @property
     def output_sources(self) -> dict[str, TableSource]:
@@ -74,3 +81,21 @@ class Output:
     """Given the posteriors by the model's name."""
     check: Callable[["Inputs"], object] = lambda _: None
     """Raises `InputError`, and gives any notices, before any model is fitted."""
+    derive: (
+        Callable[["Inputs", "Model", "Joint", np.random.Generator], dict[str, "Columns"]] | None
+    ) = None
+    """By table, what it needs of one model's joint draws, which are let go after each fit."""
+
+
+def derived_table(
+    posteriors: Mapping[str, "Posterior"], name: str, labels: Mapping[str, object]
+) -> pd.DataFrame:
+    """What an output derived for this table, from each model that gave it."""
+    parts = [
+        pd.DataFrame(
+            {"model": model, **labels, **one.derived[name], "converged": not one.nonconvergence}
+        )
+        for model, one in posteriors.items()
+        if name in one.derived
+    ]
+    return pd.concat(parts, ignore_index=True)

@@ -26,6 +26,8 @@ class CountFitSpec(FitSpec, ReadingSpec, OutputSpec):
     factors: dict[Text, Text | None] = Field(default={}, title="--factor")
     """Each categorical covariate's reference level, if one was chosen."""
     smooths: Names = Field(default=[], title="--smooth")
+    random_effects: Names = Field(default=[], title="--random-effect")
+    """Grouping columns, such as a zone, whose levels get independent normal effects."""
     likelihood: Likelihood | None = None
     prior_sensitivity: PriorSets | None = None
     engine: Engine | None = None

@@ -1,11 +1,12 @@
 """Posterior summaries as tidy tables, labelled with the user's own ids."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
 
+from simstudy.core.seeding import derive_seed
 from simstudy.counts.data.panel import Counts
 from simstudy.counts.data.suppression import hidden_columns
 from simstudy.counts.fit.area_effects import AREA_EFFECTS
@@ -16,11 +17,14 @@ from simstudy.counts.fit.forecasts import FORECASTS
 from simstudy.counts.fit.inputs import Inputs
 from simstudy.counts.fit.outcomes import OUTCOMES
 from simstudy.counts.fit.output import Output
+from simstudy.counts.fit.ranks import RANKS
 from simstudy.counts.fit.rates.table import RATES
 from simstudy.counts.fit.residuals import fit_checks
+from simstudy.counts.fit.what_if import WHAT_IF
 from simstudy.counts.measures.rules import NONE, classed_by, classify
 from simstudy.counts.methods.latent.model import lay_out
 from simstudy.counts.methods.posterior import Posterior
+from simstudy.counts.models.model import Model
 from simstudy.data.csv_tables import crosswalk_table, neighbour_table
 from simstudy.fitting.folder import SUMMARY
 from simstudy.numerics.draws import Columns
@@ -38,6 +42,8 @@ OUTPUTS: list[Output] = [
     RATES,
     AREA_EFFECTS,
     OUTCOMES,
+    RANKS,
+    WHAT_IF,
     FORECASTS,
     CLUSTERS,
     ENQUIRY,
@@ -51,6 +57,21 @@ def check_outputs(inputs: Inputs) -> None:
         output.check(inputs)
 
 
+def derives(inputs: Inputs) -> list[Output]:
+    """The outputs of this fit that read joint draws."""
+    return [output for output in OUTPUTS if output.derive and output.names(inputs)]
+
+
+def with_derived(inputs: Inputs, model: Model, posterior: Posterior) -> Posterior:
+    """Each output has random numbers of its own, so that the others are the same without it."""
+    derived: dict[str, Columns] = {}
+    for output in derives(inputs):
+        assert output.derive and posterior.joint
+        seed = derive_seed(inputs.spec.seed, output.names(inputs)[0], model.identity())
+        derived |= output.derive(inputs, model, posterior.joint, np.random.default_rng(seed))
+    return replace(posterior, derived=derived)
+
+
 def table_names(inputs: Inputs) -> list[str]:
     """The tables that this fit can give, known before it starts."""
     names = ["areas", "parameters", "criteria"]
@@ -59,7 +80,7 @@ def table_names(inputs: Inputs) -> list[str]:
     models = [part for entry in inputs.entries for part in entry.parts.values()]
     if any(model.has_terms_in_time for model in models):
         names.append("overall")
-    laid_out = (lay_out(model, inputs.data.counts.panel) for model in models)
+    laid_out = (lay_out(model, inputs.counts_of(model).panel) for model in models)
     if any(field.levels for latent in laid_out for field in latent.fields):
         names.append("effects")
     if inputs.rules:

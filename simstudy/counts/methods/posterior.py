@@ -134,6 +134,8 @@ class Posterior:
     joint: Joint | None = None
     """It holds on to all that the engine kept, so a fit lets it go once it has any `forecast`."""
     forecast: Forecast | None = None
+    derived: dict[str, Columns] = field(default_factory=dict)
+    """By table, what a fit's outputs took from `joint`."""
     group_risks: GroupRisks | None = None
     """A fit lets it go with `joint`, once it has the two kinds of groups below."""
     flagged_groups: Groups | None = None

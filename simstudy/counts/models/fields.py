@@ -17,7 +17,7 @@ from simstudy.counts.models import blends, structure
 from simstudy.counts.models.blends import Axis, Blend
 from simstudy.counts.models.priors import Prior
 from simstudy.counts.models.structure import Structure
-from simstudy.counts.models.terms import MAX_LEVELS, SPLINE, TIME, Term
+from simstudy.counts.models.terms import MAX_GROUPS, MAX_LEVELS, SPLINE, TIME, Term
 from simstudy.data.graph import Graph, natural_order
 from simstudy.numerics.splines import spline_basis
 from simstudy.numerics.units import AS_GIVEN, Units
@@ -220,18 +220,27 @@ def _walk(plain: Field, panel: Panel) -> list[Field]:
     return [_coefficient(replace(walk, prior=prior), f"{plain.name}_linear", line), walk]
 
 
+def _by_category(plain: Field, panel: Panel, most: int) -> tuple[Field, list[str]]:
+    """With a site for each level of the term's column."""
+    values = _covariate(panel, str(plain.term.over)).astype(str).tolist()
+    labels = sorted(set(values), key=natural_order)
+    _require_few(len(labels), "levels", most)
+    if len(labels) < 2:
+        raise InputError(f"needs two levels or more, and '{plain.term.over}' is always {labels[0]}")
+    position = {label: k for k, label in enumerate(labels)}
+    sites, shape = np.array([position[one] for one in values]), structure.independent(len(labels))
+    return replace(plain, structure=shape, site_of=sites, levels=_levels(labels)), labels
+
+
+def _iid(plain: Field, panel: Panel) -> list[Field]:
+    return [_by_category(plain, panel, MAX_GROUPS)[0] if plain.term.over_covariate else plain]
+
+
 def _categorical(plain: Field, panel: Panel) -> list[Field]:
-    values = _covariate(panel, str(plain.term.over)).astype(str)
-    labels = sorted(set(values.tolist()), key=natural_order)
-    _require_few(len(labels), "levels")
+    whole, labels = _by_category(plain, panel, MAX_LEVELS)
     reference = plain.term.reference or labels[0]
     if reference not in labels:
         raise InputError(f"has no level '{reference}'. {suggestion(reference, labels)}")
-    if len(labels) < 2:
-        raise InputError(f"needs two levels or more, and '{plain.term.over}' is always {reference}")
-    position = {label: k for k, label in enumerate(labels)}
-    sites = np.array([position[value] for value in values.tolist()])
-    whole = replace(plain, site_of=sites, levels=_levels(labels))
     return [
         _coefficient(whole, f"{plain.name}[{label}]", indicator)
         for label, indicator in zip(labels, np.eye(len(labels)), strict=True)
@@ -241,7 +250,7 @@ def _categorical(plain: Field, panel: Panel) -> list[Field]:
 
 BUILDERS: dict[str, Callable[[Field, Panel], list[Field]]] = {
     "fixed": lambda plain, _: [plain],
-    "iid": lambda plain, _: [plain],
+    "iid": _iid,
     "factor": _categorical,
     "icar": _icar,
     "laplace_car": _laplace_car,
@@ -272,20 +281,37 @@ def multiplier_ahead(field: Field, fitted: int, future: Panel) -> np.ndarray:
     return (values - field.units.centre) / field.units.unit
 
 
-def levels_in(field: Field, fitted: Panel, future: Panel) -> np.ndarray:
-    """Each future observation's level of a factor, or bin of a walk over a covariate."""
+def design_under(field: Field, fitted: Panel, changed: Panel) -> sparse.csr_array:
+    """The field's design where the covariates have other values, but the same levels and bins."""
+    term = field.term
+    if not term.covariates:
+        return field.design
+    if not field.levels:
+        shape = sparse.eye_array(field.structure.size, format="csr")[field.site_of]
+    elif term.over_covariate:
+        shape = field.levels.design[levels_in(field, fitted, changed, "predict")]
+    else:
+        shape = field.levels.design[_sites(fitted, "period")]
+    by_suffix = _multipliers(term, changed).items()
+    values = next(one for suffix, one in by_suffix if field.term_name.endswith(suffix))
+    scaled = (values - field.units.centre) / field.units.unit
+    return sparse.csr_array(sparse.diags_array(scaled) @ shape)
+
+
+def levels_in(field: Field, fitted: Panel, future: Panel, verb: str = "forecast") -> np.ndarray:
+    """Each new observation's level of a categorical covariate, or bin of a walk over one."""
     assert field.levels
     name = str(field.term.over)
-    if field.term.is_fixed:
+    if field.term.is_categorical:
         position = {label: k for k, label in enumerate(field.levels.labels)}
         labels = _covariate(future, name).astype(str).tolist()
         if unknown := sorted(set(labels) - position.keys()):
-            raise InputError(f"cannot forecast for a new level of '{name}': {listing(unknown)}")
+            raise InputError(f"cannot {verb} for a new level of '{name}': {listing(unknown)}")
         return np.array([position[label] for label in labels])
     edges, values = _edges(field.term, fitted), _numbers(future, name)
     if len(beyond := values[(values < edges[0]) | (values > edges[-1])]):
         raise InputError(
-            f"cannot forecast where '{name}' is {beyond[0]:g}: its walk runs only from "
+            f"cannot {verb} where '{name}' is {beyond[0]:g}: its walk runs only from "
             f"{edges[0]:g} to {edges[-1]:g}"
         )
     return np.digitize(values, edges[1:-1])
@@ -306,8 +332,8 @@ def _coefficient(field: Field, name: str, shape: np.ndarray) -> Field:
 
 
 def _sites(panel: Panel, index: str | None) -> np.ndarray:
-    area, period = np.indices(panel.expected.shape).reshape(2, -1)
-    return {"area": area, "period": period, None: np.zeros_like(area)}[index]
+    area, column = np.indices(panel.expected.shape).reshape(2, -1)
+    return {"area": area, "period": column // panel.strata, None: np.zeros_like(area)}[index]
 
 
 def _levels(labels: list[str], positions: np.ndarray | None = None) -> Levels:
@@ -317,7 +343,7 @@ def _levels(labels: list[str], positions: np.ndarray | None = None) -> Levels:
 def _steps(plain: Field, panel: Panel) -> tuple[np.ndarray, Levels]:
     """Each observation's step of a walk: its period, or its bin of equal width."""
     if not plain.term.over_covariate:
-        return plain.site_of, _levels(list(panel.periods))
+        return plain.site_of, _levels(list(panel.distinct_periods))
     values, edges = _numbers(panel, str(plain.term.over)), _edges(plain.term, panel)
     if not np.ptp(values):
         raise InputError(f"runs over '{plain.term.over}', which is the same everywhere")
@@ -335,7 +361,7 @@ def _edges(term: Term, panel: Panel) -> np.ndarray:
 
 def _multipliers(term: Term, panel: Panel) -> dict[str, np.ndarray]:
     """Per observation, by the suffix that each adds to the term's name."""
-    period, periods = _sites(panel, "period"), len(panel.periods)
+    period, periods = _sites(panel, "period"), len(panel.distinct_periods)
     if term.times == SPLINE:
         return {f"_{k}": one[period] for k, one in enumerate(spline_basis(periods).T, start=1)}
     if term.times == TIME:
@@ -364,6 +390,6 @@ def _linked(panel: Panel) -> Graph:
     return panel.graph
 
 
-def _require_few(count: int, what: str) -> None:
-    if count > MAX_LEVELS:
-        raise InputError(f"has {count:,} {what}, over the limit of {MAX_LEVELS}")
+def _require_few(count: int, what: str, most: int = MAX_LEVELS) -> None:
+    if count > most:
+        raise InputError(f"has {count:,} {what}, over the limit of {most:,}")

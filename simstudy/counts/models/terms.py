@@ -17,6 +17,8 @@ COVARIATE = "a covariate"
 FURTHER_PRIORS = ("mixing", "correlation", "linear", "extra", "weight", "centre", "level")
 MAX_LEVELS = 100
 """Of a factor, or of a walk over a covariate."""
+MAX_GROUPS = 2000
+"""Of a random effect over a column."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Kind:
     constraint: str = ""
     """A sentence for a report's methods."""
     is_fixed: bool = False
+    has_categories: bool = False
+    """Whether a covariate that it runs over is read as text."""
     is_local: bool = False
     """Whether its sites in space and time have precisions of their own."""
     over_observations: bool = False
@@ -49,8 +53,9 @@ KINDS = {
         (COVARIATE,),
         {"prior": "flat", "reference": None},
         is_fixed=True,
+        has_categories=True,
     ),
-    "iid": Kind("independent normal", ("area", "period")),
+    "iid": Kind("independent normal", ("area", "period", COVARIATE), has_categories=True),
     "icar": Kind(
         "intrinsic CAR",
         ("area",),
@@ -235,6 +240,11 @@ class Term(Spec):
     @property
     def over_covariate(self) -> bool:
         return self.over not in (None, "area", "period")
+
+    @property
+    def is_categorical(self) -> bool:
+        """Whether it runs over the levels of a column, as a factor or a random effect does."""
+        return self.over_covariate and self.kind.has_categories
 
     @property
     def covariates(self) -> list[str]:

@@ -142,6 +142,8 @@ def _describe_levels(term: Term) -> str:
     if term.is_fixed:
         reference = f"the level {term.reference}" if term.reference else "its first level"
         return f"The factor {term.over} is 0 at {reference}."
+    if term.is_categorical:
+        return f"Each level of {term.over} has a random effect."
     bins = f"{term.bins} bins" if term.bins else "bins"
     return f"The walk over {term.over} steps through {bins} of equal width."
 

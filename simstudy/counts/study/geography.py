@@ -154,6 +154,12 @@ def read_data(document: Document, spec: StudySpec) -> Geography:
     )
     area_map, data = read(given, table)
     data = with_others(data, given, outcomes, lambda one: read(one, one.table(source, folder)))
+    if data.by_stratum:
+        raise document.error(
+            f"a study cannot simulate a term over the stratum '{data.stratum_covariates[0]}', "
+            "since it draws no binomial counts by stratum. `simstudy fit` can fit that model.",
+            "models",
+        )
     if given.periods:
         _notice_later_periods(given, table, data.counts.panel.periods[-1])
     data = _standardised(document, spec, data, table)
@@ -268,7 +274,7 @@ def _columns_read(entry: AnyEntry) -> list[tuple[str, bool, tuple[str, ...]]]:
     if not entry.parts:
         return [(name, False, ("covariates",)) for name in entry.capabilities.covariates]
     return [
-        (name, term.field == "factor" and name == term.over, ("terms", key))
+        (name, term.is_categorical and name == term.over, ("terms", key))
         for key, term in entry.all_terms.items()
         for name in term.covariates
     ]

@@ -183,8 +183,8 @@ class LatentModel:
 
     def trends(self, fields: Iterable[Field]) -> Linear:
         """Each area's least-squares slope over time in the sum of these fields."""
-        areas, periods = self.panel.expected.shape
-        time = centred_steps(periods)
+        areas, periods = self.panel.graph.size, len(self.panel.distinct_periods)
+        time = centred_steps(periods).repeat(self.panel.strata)
         slope = sparse.kron(sparse.eye_array(areas), time[None] / (time @ time), format="csr")
         return self.combine({field: slope @ field.design for field in fields})
 
@@ -203,7 +203,7 @@ class LatentModel:
 
 def lay_out(model: Model, panel: Panel) -> LatentModel:
     """Raises `InputError` if the model does not suit the panel."""
-    if model.has_terms_in_time and len(panel.periods) < 2:
+    if model.has_terms_in_time and len(panel.distinct_periods) < 2:
         raise InputError(f"model {model.name} has terms in time, but the data have one period")
     if LIKELIHOODS[model.likelihood].has_trials and panel.trials is None:
         raise InputError(

@@ -15,7 +15,7 @@ from simstudy.counts.methods.latent.likelihood import LIKELIHOODS
 from simstudy.counts.methods.method import BYTES_IN_FULL, SECONDS_IN_FULL, Depth
 from simstudy.counts.models.fields import DEFAULT_BINS
 from simstudy.counts.models.model import Model
-from simstudy.counts.models.terms import MAX_LEVELS, SPLINE, TIME, Term
+from simstudy.counts.models.terms import MAX_GROUPS, MAX_LEVELS, SPLINE, TIME, Term
 from simstudy.numerics.chains import SamplerSettings
 
 ABREAST = 4
@@ -201,8 +201,9 @@ def _term(term: Term, panel: Panel, pooled: bool) -> Part:
 
 
 def _levels(term: Term, panel: Panel) -> int:
-    if term.field == "factor":
-        return min(MAX_LEVELS, len(np.unique(panel.covariates[str(term.over)])))
+    if term.is_categorical:
+        most = MAX_LEVELS if term.is_fixed else MAX_GROUPS
+        return min(most, len(np.unique(panel.covariates[str(term.over)])))
     if term.over_covariate:
         return term.bins or DEFAULT_BINS
     return len(panel.periods) if term.over else 1

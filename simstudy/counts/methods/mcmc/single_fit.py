@@ -181,7 +181,7 @@ def fit_posterior(
     seed: int,
     keep_draws: bool = False,
 ) -> Posterior:
-    keeps_latent = keep_draws or bool(area_terms(model))
+    keeps_latent = keep_draws or bool(area_terms(model) or model.covariates)
     sampled = sample_counts(model, counts, settings, summary, seed, keeps_latent)
     return posterior_of(sampled, counts, summary, keep_draws)
 

@@ -10,13 +10,15 @@ from simstudy.counts.report.fit import drawing
 from simstudy.counts.report.fit.periods import periods_to_map
 from simstudy.counts.report.fit.results import FitResults
 from simstudy.fitting.report.figures import map_figure
-from simstudy.report.blocks import Block, Figure, Text
+from simstudy.fitting.report.stored import with_interval
+from simstudy.report.blocks import Block, Figure, Table, Text
 from simstudy.report.style import ColourScale
 
 MEANING = (
     "An area's effect is the ratio by which its terms multiply its {measure}, beyond the overall "
     "level, any covariates and any terms in time. It is what those leave unexplained."
 )
+MAX_RANKED = 10
 
 
 def area_effects(fit: FitResults) -> list[Block]:
@@ -24,6 +26,8 @@ def area_effects(fit: FitResults) -> list[Block]:
     for model in fit.ranked:
         if len(rows := _rows(fit, "area_effects", model)):
             blocks += _of_areas(fit, model, rows)
+        if len(rows := _rows(fit, "area_ranks", model)):
+            blocks.append(_ranks(fit, model, rows))
         if fit.outlines and len(rows := _rows(fit, "area_period_effects", model)):
             blocks += [_by_period(fit, model, *term) for term in rows.groupby("term", sort=False)]
     return [Text(MEANING.format(measure=fit.measure(fit.ranked))), *blocks] if blocks else []
@@ -72,6 +76,17 @@ def _of_areas(fit: FitResults, model: str, rows: pd.DataFrame) -> list[Block]:
             model,
         ),
     ]
+
+
+def _ranks(fit: FitResults, model: str, rows: pd.DataFrame) -> Table:
+    top = rows.nsmallest(MAX_RANKED, "rank_mean")
+    names = fit.rows("areas", model).set_index("area").loc[top["area"], "name"]
+    ranks = with_interval(top["rank_mean"], top["rank_lower"], top["rank_upper"], ",.1f")
+    return Table(
+        pd.DataFrame({"Area": list(names), "Mean rank (95% interval)": ranks}),
+        f"The {len(top)} areas whose whole effects rank highest under {fit.label(model)}. Rank 1 "
+        f"is the highest of {len(rows):,}. area_ranks.csv has every area.",
+    )
 
 
 def _by_period(fit: FitResults, model: str, term: object, rows: pd.DataFrame) -> Figure:

@@ -25,6 +25,7 @@ from simstudy.counts.report.fit.outcomes import outcomes
 from simstudy.counts.report.fit.parameters import convergence, covariate_effects, effects
 from simstudy.counts.report.fit.rates import rates
 from simstudy.counts.report.fit.results import FitResults
+from simstudy.counts.report.fit.what_if import what_if
 from simstudy.counts.report.model_text import approximation, describe_hidden_counts, describe_models
 from simstudy.fitting.report.figures import map_figure
 from simstudy.report.blocks import Block, Figure, Report, Section, Text
@@ -65,6 +66,11 @@ def methods(fit: FitResults) -> list[Block]:
         data += f" Rows were kept only where {describe_conditions(spec.where)}."
     if spec.strata:
         data += f" Expected counts were indirectly standardised over {joined(spec.strata)}."
+    if fit.manifest.get("by_stratum"):
+        data += (
+            " The models read each stratum's successes and trials, so their DIC, WAIC and CPO "
+            "cannot be compared with those of a fit that pools the strata."
+        )
     if spec.per_period:
         data += " Each period had its own reference rates."
     blocks: list[Block] = [Text(data)]
@@ -165,6 +171,7 @@ def fit_report(folder: Path) -> Report:
             *effects(fit, of_covariates=True),
         ],
         "Area effects": area_effects(fit),
+        "Changed covariates": what_if(fit),
         "Forecast": forecasts(fit),
         "Comparators": comparators(fit),
         "Model comparison": answer.comparison(fit),

@@ -138,12 +138,14 @@ def effects(fit: FitResults, of_covariates: bool) -> list[Block]:
 def _figure(fit: FitResults, model: str, name: str, rows: pd.DataFrame) -> Figure:
     term, ratio = fit.models[model].all_terms[name], fit.ratio_name([model])
     against = "the reference level" if term.is_fixed else "the geometric mean over its levels"
+    if term.is_categorical and not term.is_fixed:
+        against = "a typical level"
     caption = (
         f"The {ratio} from the term {name} ({term.over}: {term.kind.description}) under "
         f"{fit.label(model)}, against {against}: posterior means with 95% intervals."
     )
     labels = str(term.over), f"{ratio.capitalize()} (log scale)"
-    draw = partial(_draw, rows, not term.is_fixed, fit.colours[model], *labels)
+    draw = partial(_draw, rows, not term.is_categorical, fit.colours[model], *labels)
     return Figure(f"effect-{name}-{model}", caption, draw, model)
 
 
