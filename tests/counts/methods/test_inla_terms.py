@@ -26,6 +26,8 @@ def weighted(counts):
 
 CASES = {
     "proper": (with_term(field="proper_car", **PRIOR), simulated()),
+    "cressie": (with_term(field="cressie_car", **PRIOR), simulated()),
+    "AR1-CAR": ("AR1-CAR", simulated()),
     "weighted-BYM2": ("BYM2", weighted(simulated())),
     "weighted-proper": (with_term(field="proper_car", **PRIOR), weighted(simulated())),
 }
