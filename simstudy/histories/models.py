@@ -50,7 +50,9 @@ class MoverStayer(Spec):
     has_stayers: ClassVar[bool] = True
 
     preset: Literal["mover-stayer"] = "mover-stayer"
+    """Which model it is."""
     name: str = Field(default="mover-stayer", min_length=1)
+    """Its label in the results."""
     spatial: Literal["2CAR", "bivariate", "independent", "none"] = "2CAR"
     """The proper 2CAR, a bivariate intrinsic CAR, or two independent ones."""
     covariates: tuple[str, ...] = ()
@@ -225,7 +227,9 @@ class MultiState(Spec):
     """These five are keys or properties of `MoverStayer`, and fixed for this model."""
 
     preset: Literal["multi-state"] = "multi-state"
+    """Which model it is."""
     name: str = Field(default="multi-state", min_length=1)
+    """Its label in the results."""
     baseline: Literal["weibull", "spline"] = "weibull"
     """A Weibull intensity, or a cubic B-spline for its log with a knot at the median event time."""
     knots_at: Knots | None = Field(default=None, max_length=7)

@@ -54,8 +54,11 @@ class Window(Spec):
     """The periods to keep: those between two ends, which are included, or the last few."""
 
     first: Label | None = Field(default=None, alias="from")
+    """The first period to keep."""
     to: Label | None = None
+    """The last period to keep."""
     last: int | None = Field(default=None, ge=1)
+    """In place of those: how many of the latest periods to keep."""
 
     @model_validator(mode="after")
     def _require_one_form(self) -> Self:

@@ -391,7 +391,7 @@ TABLES = {
         },
     ),
     "proportionality": FitTable(
-        "With strata, a row for each area and stratum.",
+        "With strata, a row for each stratum of the most populous areas.",
         {
             **AREA,
             "stratum": "The stratum's label.",

@@ -228,6 +228,7 @@ class WithThreshold(AnyEntry):
     """A kind whose score depends on the threshold. Its method's identity holds that."""
 
     threshold: Positive | None = None
+    """Its own threshold of risk, in place of the study's or the fit's."""
 
     @property
     def own_threshold(self) -> float | None:
@@ -238,7 +239,9 @@ class Preset(AnyEntry):
     """A kind with one name, which is the default of its key `preset`."""
 
     preset: str
+    """Which method it is."""
     name: str = Field(default="", min_length=1)
+    """Its label in the results; by default, the preset's name."""
 
     @classmethod
     def presets(cls) -> list[str]:

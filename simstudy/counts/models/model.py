@@ -39,13 +39,22 @@ TIGHT_SD = 0.05
 
 class Model(WithThreshold):
     name: str = Field(min_length=1)
+    """Its label in the results."""
     summary: str = ""
+    """A line that describes it."""
     likelihood: Likelihood = "poisson"
+    """The distribution of a count."""
     terms: dict[str, Term] = Field(min_length=1)
+    """By name, the parts whose sum is the log relative risk, or a binomial model's logit."""
     size: Prior | None = None
-    """A negative binomial's size is the precision of the noise that multiplies its mean."""
+    """The prior of a negative binomial's size, as a precision; by default P(sd > 1) = 0.05.
+
+    The size is the precision of the noise that multiplies the mean.
+    """
     zero_share: Prior | None = None
+    """The beta prior of a zero-inflated model's share of extra zeros; by default, uniform."""
     engine: Engine = "mcmc"
+    """Whether it is fitted by sampling or by the Laplace approximation."""
 
     @model_validator(mode="before")
     @classmethod

@@ -30,27 +30,36 @@ class Flat(Family):
 class Normal(Family):
     on = "coefficient"
     mean: float = 0.0
+    """The normal's mean."""
     sd: Positive
+    """The normal's standard deviation."""
 
 
 class Gamma(Family):
     on = "precision"
     shape: Positive
+    """The Gamma's shape."""
     rate: Positive
+    """The Gamma's rate, so that its mean is shape / rate."""
 
 
 class HalfNormal(Family):
     sd: Positive
+    """The standard deviation of the normal that is folded at 0."""
 
 
 class HalfT(Family):
     df: Positive
+    """The degrees of freedom, of which 1 gives a half-Cauchy."""
     scale: Positive
+    """The scale of the t that is folded at 0."""
 
 
 class Uniform(Family):
     lower: float = Field(default=0.0, ge=0)
+    """The least sd."""
     upper: Positive
+    """The greatest sd."""
 
     @model_validator(mode="after")
     def _require_order(self) -> Self:
@@ -63,8 +72,11 @@ class PenalisedComplexity(Family):
     """Simpson et al. (2017), set by the chance that an sd is above, or a share below, a value."""
 
     above: Positive | None = None
+    """The value that an sd is above, with `probability`."""
     below: Share | None = None
+    """The value that a mixing share is below, with `probability`."""
     probability: Share
+    """The prior probability of that."""
     form: Literal["r-inla"] | None = None
     """Sets a share's prior as R-INLA does, under which the probability is above the stated one."""
 
@@ -80,20 +92,30 @@ class PenalisedComplexity(Family):
 class Beta(Family):
     on = "share"
     a: Positive
+    """The first shape, so that the mean is a / (a + b)."""
     b: Positive
+    """The second shape."""
 
 
 class Prior(Spec):
     """One family with its parameters, written `gamma: {shape: 0.5, rate: 0.0005}` or `flat`."""
 
     flat: Flat | None = None
+    """The improper uniform prior on a coefficient."""
     normal: Normal | None = None
+    """A normal prior on a coefficient."""
     gamma: Gamma | None = None
+    """A Gamma prior on a precision, or on a spike's excess."""
     half_normal: HalfNormal | None = None
+    """A half-normal prior on an sd."""
     half_t: HalfT | None = None
+    """A half-t prior on an sd."""
     uniform: Uniform | None = None
+    """A uniform prior on an sd."""
     pc: PenalisedComplexity | None = None
+    """A penalised-complexity prior on an sd, or on the mixing share of a `bym2` field."""
     beta: Beta | None = None
+    """A beta prior on a share or a correlation."""
 
     @model_validator(mode="before")
     @classmethod

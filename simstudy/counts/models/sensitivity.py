@@ -36,7 +36,9 @@ class PriorSet(Spec):
     """Priors on the precision or sd: one for every random term, or some by the term's name."""
 
     every: Prior | None = None
+    """The prior of every random term."""
     terms: dict[str, Prior] = Field(default={})
+    """The priors of the random terms that it names."""
 
     def apply(self, model: Model) -> Model:
         """Terms without an sd or that the set does not name, and shares, keep their priors."""

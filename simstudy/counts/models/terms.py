@@ -150,26 +150,33 @@ class Term(Spec):
     """A Gaussian field over an index, optionally multiplied by time or a covariate."""
 
     field: str
+    """The kind of term, such as `fixed`, `iid` or `icar`."""
     over: str | None = None
+    """What it is indexed by, if its kind has a choice: `area`, `period` or a column."""
     times: str | None = None
+    """What multiplies it: a covariate, `time` or `spline`."""
     prior: Prior
+    """The prior of a coefficient, of a random term's sd or precision, or of a spike's excess."""
     mixing: Prior | None = None
-    """Of the spatial share."""
+    """The prior of the spatial share."""
     correlation: Prior | None = None
-    """Of the share of one period's field that an autoregression carries into the next."""
+    """The prior of the share of a period's field that an autoregression carries into the next."""
     linear: Prior | None = None
-    """Of the straight line that a second-order walk does not penalise, per step."""
+    """The prior of the straight line that a second-order walk does not penalise, per step."""
     extra: Prior | None = None
-    """Of what a mixture's wide component adds to the narrow one's sd."""
+    """The prior of what a mixture's wide component adds to the narrow one's sd."""
     weight: Prior | None = None
-    """Of the share of a mixture's wide component, or of the areas that have a spike's excess."""
+    """The prior of a mixture's wide share, or of the share of areas with a spike's excess."""
     centre: Prior | None = None
-    """Of the mean of own walks' log variances. Their sd takes `prior`."""
+    """The prior of the mean of own walks' log variances, whose sd takes `prior`."""
     level: Prior | None = None
-    """Of the level of each own walk."""
+    """The prior of the level of each own walk."""
     bins: int | None = Field(default=None, ge=2, le=MAX_LEVELS)
+    """How many bins of equal width a walk over a covariate has; by default, 20."""
     reference: str | None = Field(default=None, coerce_numbers_to_str=True)
+    """A factor's reference level; by default, the first in order."""
     type: Literal["I", "II", "III", "IV"] | None = None
+    """An interaction's: independent, a walk in each area, a CAR in each period, or both."""
 
     @model_validator(mode="before")
     @classmethod

@@ -75,6 +75,7 @@ class DataSpec(ReadingSpec, OutputSpec):
     """The user's real counts, read and standardised as `fit` would."""
 
     file: Text
+    """The table of counts, relative to the study file."""
     reference_rates: Text | None = None
     population: Text | None = None
     crosswalk: Text | None = None

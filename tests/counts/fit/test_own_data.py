@@ -11,6 +11,8 @@ import yaml
 
 import simstudy
 from simstudy.counts.fit.evidence import FinishedStudy
+from simstudy.counts.fit.meanings import TABLES
+from tests.fitting.test_meanings import undeclared
 
 SIDE, SPOTS, RISKS = 8, 5, (1.4, 2)
 AREAS = [f"a{k:02}" for k in range(SIDE**2)]
@@ -146,6 +148,8 @@ def test_a_run_answers_for_the_real_data_and_then_for_next_year_s(cli, undrawn):
     latest = {"file": "counts.csv", "strata": ["age"], "periods": {"last": 1}}
     write_study(pd.concat([first, table(later, True, 2021)]), data=latest)
     tables = simstudy.run("study.yaml", out="run", jobs=1)
+    of_fit = {name[4:]: table for name, table in tables.items() if name.startswith("fit_")}
+    assert undeclared(of_fit, TABLES) == []
     changes = tables["fit_changes"].set_index("area")["change"]
     assert (changes["a22"], changes["a40"]) == ("gained", "lost") and "a09" not in changes
     assert any("gained (" in getattr(b, "text", "") for b in undrawn[-1].sections[0].blocks)

@@ -6,7 +6,9 @@ from simstudy.counts.models.entries import AnyEntry, Capabilities, Score
 
 class Outside(AnyEntry):
     name: Text
+    """Its label in the results."""
     summary: str = ""
+    """A line that describes it."""
     posterior: bool = False
     """Whether the score is the posterior probability of being a hot spot."""
 

@@ -23,8 +23,11 @@ USUAL_TIMEOUT = 3600
 
 class UserCode(Outside, RunsCode):
     options: Options = Field(default_factory=dict)
+    """Settings of your own, which are passed to it."""
     periods: bool = False
+    """Whether it reads the counts by period, and not only each area's total."""
     covariates: list[Text] = Field(default_factory=list)
+    """The columns that it reads."""
     seconds: Positive = Field(default=0.05, le=1e7)
     """Roughly what one fit takes, for estimates and for balancing work."""
     timeout: Positive | None = None

@@ -26,6 +26,7 @@ JOIN_BY_ID = Correction(
 
 class UserFunction(UserCode, FunctionSpec):
     function: Text = "fit"
+    """The function's name in its file."""
 
     @classmethod
     def recognises(cls, keys: Mapping[str, Any]) -> bool:

@@ -22,7 +22,9 @@ from simstudy.data.table import Table, read_table
 
 class ScoresFile(Outside):
     file: Text
+    """The table of scores, relative to the study file."""
     sheet: Text | None = None
+    """The sheet that has it, in a workbook."""
 
     @classmethod
     def recognises(cls, keys: Mapping[str, Any]) -> bool:

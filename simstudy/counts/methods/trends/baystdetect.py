@@ -41,9 +41,11 @@ class BayStDetect(Detector):
     preset: str = "BaySTDetect"
     cutoff: Share = 0.95
     common: Model = Model.read({"name": "common", "terms": separable(_HALF_NORMAL)})
+    """The model of the common trend, which `terms`, `priors` and `covariates` change."""
     specific: Model = Model.read(
         {"name": "area-specific", "terms": {"own": {"field": "own_walks"}}}
     )
+    """The area-specific model, which those keys change too."""
     prior_weight: Share | Prior = 0.95
     """The prior probability of the common model, or a beta prior on one that all areas share."""
 

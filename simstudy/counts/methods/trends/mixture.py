@@ -38,9 +38,11 @@ class StMixture(Detector):
 
     preset: str = "ST-mixture"
     cutoff: Share = 0.5
-    """The paper tries several. Above this one, the wide component is the likelier."""
+    """A fit flags the scores above it; at 0.5 the wide component becomes the likelier."""
     model: Model = Model.read({"name": "mixture", "terms": _TERMS})
+    """The model with the mixture, which `terms`, `priors` and `covariates` change."""
     rule: int = Field(default=2, ge=1, le=2)
+    """The score: 1 is the largest probability of a wide period, and 2 the mean of the top three."""
 
     @property
     def capabilities(self) -> Capabilities:
