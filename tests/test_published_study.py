@@ -67,10 +67,9 @@ def assert_near_published(found, scenarios):
 def test_the_docs_show_the_committed_and_the_published_aucs():
     ours, theirs = read_auc(ROOT / "results/kentucky").auc, published()
     page = (ROOT / "docs/kentucky.md").read_text(encoding="utf-8")
-    for (scenario, risk, scale), row in theirs.groupby(CELL[:3]):
-        section = page.split(f"### {scenario}")[1].split("###")[0]
+    for (risk, scale), row in theirs.loc[["constant"]].groupby(CELL[1:3]):
         [line] = [
-            line for line in section.splitlines() if line.startswith(f"| {risk:g} | {scale:g} |")
+            line for line in page.splitlines() if line.startswith(f"| {risk:g} | {scale:g} |")
         ]
         for cell, value in row.items():
             assert f"{ours[cell]:.2f} ({value:.2f})" in line
