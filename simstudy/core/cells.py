@@ -36,6 +36,8 @@ class Factor:
     if_missing: str = "is required, since a truth uses it"
     if_unused: str = "goes with a truth that uses it"
     """Why levels are refused when no truth uses them. Empty allows them."""
+    about: str = ""
+    """A sentence on its key for the reference, if that is no field of the study's spec."""
 
 
 FACTORS: Registry[Factor] = Registry(
@@ -51,6 +53,7 @@ FACTORS: Registry[Factor] = Registry(
             short_label="risk",
             if_missing="is required, unless all hot spots have their own 'risks'",
             if_unused="",
+            about="The true risks of the hot spots that have no `risks` of their own.",
         ),
         DEPARTURE_SIZE: Factor(
             "departure_sizes",
@@ -60,6 +63,7 @@ FACTORS: Registry[Factor] = Registry(
             short_label="size",
             if_missing="is required, since a truth has a 'departure'",
             if_unused="goes with a truth that has a 'departure'",
+            about="The sds over time of a `departure`'s logarithm, above 0 and at most 2.",
         ),
         SCALE_FACTOR: Factor(
             "scale_factors",
@@ -69,6 +73,7 @@ FACTORS: Registry[Factor] = Registry(
             moves_areas=False,
             order=60,
             short_label="scale",
+            about="Multipliers of the expected counts, which with `data` must include 1.",
         ),
         SCENARIO: Factor(
             "scenarios", is_text=True, bears_on="data", moves_areas=False, order=70, short_label=""

@@ -40,8 +40,56 @@ _COLUMNS: dict[str, Mapping[str, type]] = {
     "fits": {"replicate": int, "status": str} | numbers(*FIT_NUMBERS) | {"message": str},
     "convergence": numbers("min_ess", "max_rhat"),
 }
+_ABOUT = {
+    "parameters": "How well each model estimates each parameter.",
+    "effects": "How well each model estimates the areas' effects on each transition.",
+    "auc": "How well each model finds stayers, and areas with an effect above 0.",
+    "roc": "Points on the ROC curves of auc.csv.",
+    "stayer_test": "How well the posterior probability of no stayers tells whether there are any.",
+    "dic": "The models' DICs, on the data sets in which they all have one.",
+    "fits": "How each planned fit ended.",
+}
+_TARGETS = "`stayers`, `stayers_among_never_in_1`, or `raised_areas` with an effect above 0."
+_MEANINGS = {
+    "parameters": {
+        "true": "Blank if the parameter means something else in the model than in the truth.",
+        "mean": "The mean over data sets of the estimate.",
+        "lower": "The mean lower end of its 95% interval.",
+        "upper": "The mean upper end.",
+    },
+    "auc": {
+        "target": _TARGETS,
+        "mcse": "The jackknife standard error of `auc`.",
+        "lower": "The lower end of its 95% interval.",
+        "upper": "The upper end.",
+    },
+    "roc": {
+        "target": _TARGETS,
+    },
+    "stayer_test": {
+        "right": "The share of data sets in which it is on the right side of one half.",
+        "mean": "Its mean over data sets, which its quantiles from `min` to `max` follow.",
+    },
+    "dic": {
+        "dic": "The mean DIC.",
+        "p_d": "The mean effective number of parameters.",
+        "excess": "The mean amount by which the DIC exceeds the data set's lowest.",
+        "wins": "The share of data sets in which it is the lowest; ties are split.",
+    },
+    "fits": {
+        "p_d": "The effective number of parameters.",
+        "p_no_stayers": "The posterior probability that `p_mover` is 1.",
+    },
+}
 _TABLES = {
-    name: ResultTable(name, {"model": str, **columns}, name != "convergence", name != "fits")
+    name: ResultTable(
+        name,
+        {"model": str, **columns},
+        csv=name != "convergence",
+        findings=name != "fits",
+        about=_ABOUT.get(name, ""),
+        meanings=_MEANINGS.get(name, {}),
+    )
     for name, columns in _COLUMNS.items()
 }
 

@@ -1,7 +1,7 @@
 """What a measure is, and how measures turn a study's stored fits into tables, a cell at a time."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pkgutil import resolve_name
 from typing import Any, Generic, TypeVar
 
@@ -17,6 +17,31 @@ from simstudy.study.base import BaseStudy
 MAX_BUFFERED_ROWS = 10_000
 StudyT = TypeVar("StudyT", bound=BaseStudy)
 ResultsT = TypeVar("ResultsT")
+COMMON_MEANINGS = {
+    "replicate": "The data set's number, from 1.",
+    "replicates": (
+        "The number of data sets with a result, which leaves out failed and missing fits."
+    ),
+    "rule": "How areas are flagged, such as `nearest`, `fixed_0.8`, `fdr_0.05` or `ppv_0.8`.",
+    "cutoff": "Scores above it are flagged, so -inf flags all.",
+    "prevalence": "The share of areas, or subjects, that are to be found.",
+    "auc": "The chance that one to be found outscores one that is not; a tie counts one half.",
+    "sensitivity": "The share of those to be found that are flagged.",
+    "specificity": "The share of the others that are not flagged.",
+    "ppv": "The share of flags that are true, pooled over data sets.",
+    "bias": "The mean of the estimate minus the true value.",
+    "rmse": "The root mean square of the estimate minus the true value.",
+    "coverage": "The share of 95% intervals that hold the true value.",
+    "status": "`converged`, `unconverged`, `no_cases`, `failed` or `missing`.",
+    "min_ess": "The fit's smallest effective sample size, if it has chains.",
+    "max_rhat": "The fit's largest R-hat, if it has chains.",
+    "message": "Why the fit failed.",
+    "*_mcse": (
+        "The Monte Carlo standard error of the column so named, by a jackknife over replicates "
+        "unless the table says otherwise."
+    ),
+}
+"""Of columns in any table that gives them none of its own. A blank value is undefined."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +57,10 @@ class ResultTable:
     """Whether the study's factors come before the columns."""
     factors: Sequence[str] = ()
     """For a table that is not by cell: those that come first, if the study has them."""
+    about: str = ""
+    """A sentence for the reference: what the table shows."""
+    meanings: Mapping[str, str] = field(default_factory=dict)
+    """Of the columns that neither their names nor `COMMON_MEANINGS` explain."""
 
     def row(self, **fields: Any) -> "Row":
         """A value for every column. Lists or arrays make several rows, which share the rest."""

@@ -16,6 +16,19 @@ MEASURED = "bias", "rmse", "coverage", "width", "interval_score"
 ACCURACY = ResultTable(
     "risk_accuracy",
     {"model": str, "risks": str, "group": str, "replicates": int} | estimates(*MEASURED),
+    about="How near each model's relative risks and their intervals are to the true risks.",
+    meanings={
+        "risks": (
+            "`overall` for each area's risk over all periods, or `by_period`, for which a spatial "
+            "model's one estimate serves and others need `fits_in_full`."
+        ),
+        "group": "`all` areas with expected cases, or the `hot_spots` among them.",
+        "width": "The mean width of the 95% intervals.",
+        "interval_score": (
+            "The width plus 40 times the distance by which an interval misses (Gneiting and "
+            "Raftery 2007); lower is better."
+        ),
+    },
 )
 
 

@@ -17,6 +17,18 @@ AGREEMENT = ResultTable(
     | estimates("correlation")
     | numbers(*_FLAGGED_BY)
     | estimates("kappa"),
+    about=(
+        "How far each pair of models agrees under each rule, in a study of unusual trends or with "
+        "a detector of them."
+    ),
+    meanings={
+        "correlation": "Pearson's, of the two scores over all areas and replicates.",
+        "both": "The mean number of areas in a data set that both models flag.",
+        "only_a": "The same for `model_a` alone.",
+        "only_b": "The same for `model_b` alone.",
+        "neither": "The same for neither model.",
+        "kappa": "Cohen's, of the pooled flags: 1 if they are the same, 0 if as by chance.",
+    },
 )
 
 

@@ -19,6 +19,12 @@ SENSITIVITY = ResultTable(
     {"model": str, "rule": str, "area": str, "replicates": int}
     | numbers("expected", "sensitivity"),
     findings=False,
+    about="How often each hot spot is flagged under each rule of cutoffs.csv.",
+    meanings={
+        "replicates": "The data sets with a result in which the area is a hot spot.",
+        "expected": "Its expected count over all periods, after scaling.",
+        "sensitivity": "The share of those data sets in which it is flagged.",
+    },
 )
 FIRST_SENSITIVITY = ResultTable("first_area_sensitivity", SENSITIVITY.columns, csv=False)
 """The same for the first cells."""
@@ -30,7 +36,12 @@ MEANS = ResultTable(
 """For the first cells, in the map's order: each area's mean `score` or `risk`, the central
 `SPREAD` of its values, and whether it is a hot spot in every replicate."""
 ESTIMATION = ResultTable(
-    "estimation", {"model": str, "group": str} | estimates("bias", "rmse", "coverage")
+    "estimation",
+    {"model": str, "group": str} | estimates("bias", "rmse", "coverage"),
+    about="The errors of each model's relative risks, where the true ones are known.",
+    meanings={
+        "group": "`hot_spots` or `background`.",
+    },
 )
 
 

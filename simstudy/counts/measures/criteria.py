@@ -16,6 +16,15 @@ MEANS = ResultTable(
     "criteria",
     {"model": str, "criterion": str, "counts": str, "replicates": int}
     | estimates("mean", "picked"),
+    about="Each criterion of model choice, and how often it picks each model of terms.",
+    meanings={
+        "criterion": "`dic`, `waic` or `log_score` (minus the mean log CPO); lower is better.",
+        "counts": "Whether it is a criterion of the counts `by_period` or of the areas' `totals`.",
+        "picked": (
+            "The share of shared data sets in which the model has the lowest value among those "
+            "with the same `counts`; ties are split."
+        ),
+    },
 )
 
 

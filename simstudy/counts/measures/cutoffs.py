@@ -18,8 +18,40 @@ _COLUMNS = (
     | numbers("cutoff", *_RATES, "half_ppv_prevalence", *(f"{rate}_mcse" for rate in _RATES))
     | estimates("fdr")
 )
-CUTOFFS = ResultTable("cutoffs", _COLUMNS, findings=False)
-FDR = ResultTable("fdr", _COLUMNS, findings=False)
+_MEANINGS = {
+    "npv": "The share of unflagged areas that are background.",
+    "half_ppv_prevalence": "The share of areas that must be hot spots for a PPV of one half.",
+    "fdr": (
+        "The mean over data sets of the share of flags that are false, with 0 for one without "
+        "flags; so it is not 1 - `ppv`."
+    ),
+}
+CUTOFFS = ResultTable(
+    "cutoffs",
+    _COLUMNS,
+    findings=False,
+    about=(
+        "What each rule's flags are worth; except for a target, the errors leave out that of "
+        "choosing the cutoff."
+    ),
+    meanings={
+        **_MEANINGS,
+        "cutoff": (
+            "Scores above it are flagged; a chosen one is the highest score not flagged, or -inf, "
+            "and blank if its target is not met."
+        ),
+    },
+)
+FDR = ResultTable(
+    "fdr",
+    _COLUMNS,
+    findings=False,
+    about="What the flags of each Bayesian false discovery rate are worth.",
+    meanings={
+        **_MEANINGS,
+        "cutoff": "Blank, since each data set has its own.",
+    },
+)
 """These rules have no one cutoff, which readers of cutoffs.csv can count on."""
 RULES = ResultTable("rules", _COLUMNS, csv=False)
 """Both together."""
@@ -27,6 +59,11 @@ FALSE_ALARMS = ResultTable(
     "false_alarms",
     {"model": str, "rule": str, "replicates": int, "prevalence": float}
     | estimates("false_alarm_rate", "any_false_alarm"),
+    about="How often background areas are flagged under each `fixed` or `fdr` rule.",
+    meanings={
+        "false_alarm_rate": "The share of background areas that are flagged.",
+        "any_false_alarm": "The share of data sets in which any background area is flagged.",
+    },
 )
 TRUE_RISKS = ResultTable("true_risks", numbers("background_above", "planted_not_above"), csv=False)
 """The shares of background and of planted areas whose true risk is on the other's side."""

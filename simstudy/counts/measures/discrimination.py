@@ -82,9 +82,35 @@ AUC = ResultTable(
     | estimates("pr_auc")
     | numbers("prevalence")
     | estimates("within_auc"),
+    about="How well each model's scores tell hot spots from background.",
+    meanings={
+        "se": "The standard error of Hanley and McNeil (1982), which takes areas as independent.",
+        "lower": "The lower end of the normal interval from `se`.",
+        "upper": "Its upper end.",
+        "mcse": "The jackknife standard error of `auc`.",
+        "jackknife_lower": "The lower end of Student's interval from `mcse`.",
+        "jackknife_upper": "Its upper end.",
+        "pr_auc": (
+            "The average precision, as in scikit-learn, whose jackknife leaves replicates out in "
+            "at most 200 groups."
+        ),
+        "within_auc": "The mean of each replicate's own AUC, where it has both kinds of area.",
+    },
 )
 DIFFERENCES = ResultTable(
-    "auc_differences", PAIR | {"method": str} | DIFFERENCE | WITHIN, findings=False
+    "auc_differences",
+    PAIR | {"method": str} | DIFFERENCE | WITHIN,
+    findings=False,
+    about="The difference in AUC of each pair of models, on the replicates that both have.",
+    meanings={
+        "method": "Of the standard error: `jackknife`, `hanley_mcneil` (1983) or `delong` (1988).",
+        "difference": "The AUC of `model_a` minus that of `model_b`.",
+        "se": "Its standard error, from which `lower` and `upper` give an interval.",
+        "within_difference": "The same difference for `within_auc`.",
+        "within_se": (
+            "Its standard error, from the replicates' paired differences under every `method`."
+        ),
+    },
 )
 JACKKNIFE = ResultTable(
     "jackknife_differences", PAIR | DIFFERENCE | WITHIN | {"within_replicates": int}, csv=False

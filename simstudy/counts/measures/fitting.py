@@ -16,6 +16,13 @@ FITS = ResultTable(
     "fits",
     {"model": str, "replicate": int, "status": str} | numbers(*DIAGNOSTICS) | {"message": str},
     findings=False,
+    about="How each planned fit ended; a fit that serves several cells is listed in each.",
+    meanings={
+        "dic": (
+            "The DIC of the counts by area and period, so for a fit to totals it includes the "
+            "deviance of their multinomial split."
+        ),
+    },
 )
 WORST = ResultTable("convergence", {"model": str} | numbers("min_ess", "max_rhat"), csv=False)
 DIC = ResultTable("dic", {"model": str} | numbers("auc", "picks"), csv=False)

@@ -20,7 +20,15 @@ from simstudy.counts.measures.settings import OwnMeasure
 from simstudy.numerics.performance import mean
 from simstudy.runner.measuring import ResultTable, Row, estimates, with_mcse
 
-OWN = ResultTable("measures", {"model": str, "measure": str, "replicates": int} | estimates("mean"))
+OWN = ResultTable(
+    "measures",
+    {"model": str, "measure": str, "replicates": int} | estimates("mean"),
+    about="The means of the user's own measures.",
+    meanings={
+        "measure": "Its name, followed by `.key` if the function returns a mapping.",
+        "replicates": "The data sets in which it is not NaN.",
+    },
+)
 _RISKS = "estimate", "lower", "upper"
 
 

@@ -24,6 +24,16 @@ PARAMETERS = ResultTable(
     {"model": str, "parameter": str, "true_value": float}
     | estimates("bias", "empirical_se", "model_se", "rmse", "coverage", "power")
     | {"replicates": int},
+    about=(
+        "How well each model's posterior means estimate the truth's parameters, with the Monte "
+        "Carlo errors of Morris, White and Crowther (2019, Table 6)."
+    ),
+    meanings={
+        "true_value": "Its mean, if it differs between replicates.",
+        "empirical_se": "The standard deviation of the errors.",
+        "model_se": "The root of the mean posterior variance.",
+        "power": "The share of intervals that exclude 0; blank for what cannot be negative.",
+    },
 )
 ZIPS = ResultTable(
     "zips",

@@ -19,6 +19,25 @@ FIGURES = "power", "touches", "sensitivity", "ppv", "population_sensitivity", "p
 POWER = ResultTable(
     "power",
     {"model": str, "rule": str, "replicates": int} | estimates(*FIGURES) | {"weighted_by": str},
+    about=(
+        "How often each rule finds anything in a data set, and how well it outlines the hot spots."
+    ),
+    meanings={
+        "rule": (
+            "As in cutoffs.csv and fdr.csv; a scan also has `p_0.05` for its clusters with p at "
+            "most 0.05, and `p_0.05_likeliest` for the most likely of them alone."
+        ),
+        "power": (
+            "The share of data sets in which anything is flagged, whose error allows for data sets "
+            "that share a scan's null."
+        ),
+        "touches": "The share of data sets in which a hot spot is flagged.",
+        "sensitivity": "The mean share of hot spots flagged, in the data sets with a finding.",
+        "ppv": "The mean share of flags that are true, in the data sets with a finding.",
+        "population_sensitivity": "As `sensitivity`, with the areas weighted.",
+        "population_ppv": "As `ppv`, with the areas weighted.",
+        "weighted_by": "`population`, summed over periods, or `expected` cases if there is none.",
+    },
 )
 LIKELIEST = "_likeliest"
 """Ends the name of a rule that keeps only a scan's most likely cluster."""

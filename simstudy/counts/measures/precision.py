@@ -17,7 +17,16 @@ from simstudy.runner.measuring import ResultTable, Row, numbers
 from simstudy.study.spec import ONE_BAD_REPLICATE
 
 REPLICATES = ResultTable(
-    "replicates", {"replicates": int} | numbers("mcse", "mcse_bound", "goal") | {"outcome": str}
+    "replicates",
+    {"replicates": int} | numbers("mcse", "mcse_bound", "goal") | {"outcome": str},
+    about="How each cell ended, in a study whose `replicates` give a precision.",
+    meanings={
+        "replicates": "How many the cell got.",
+        "mcse": "The largest Monte Carlo standard error of its AUCs and paired differences.",
+        "mcse_bound": "The largest upper 95% limit of those errors.",
+        "goal": "The precision that was asked for.",
+        "outcome": "`reached`, `short` (at `max`), `no AUC` or `unfinished`.",
+    },
 )
 REACHED, SHORT, NO_AUC, UNFINISHED = "reached", "short", "no AUC", "unfinished"
 ONE_SIDED_95 = 1.645

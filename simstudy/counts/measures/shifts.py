@@ -20,7 +20,22 @@ _COLUMNS = (
     | estimates("class_changes")
     | {"most_class_changes": int}
 )
-PRIORS = ResultTable("prior_sensitivity", _COLUMNS)
+_MEANINGS = {
+    "replicates": "The data sets in which both have results.",
+    "difference": "This row's AUC minus the reference's.",
+    "se": "Its paired jackknife error, from which `lower` and `upper` give an interval.",
+    "class_changes": "The mean number of areas in a data set whose class, as in `fit`, differs.",
+    "most_class_changes": "The largest such number in one data set.",
+}
+PRIORS = ResultTable(
+    "prior_sensitivity",
+    _COLUMNS,
+    about="How each model's results under each set of priors differ from those under the first.",
+    meanings={
+        **_MEANINGS,
+        "reference": "The first set of priors.",
+    },
+)
 ENGINES = ResultTable(
     "engines",
     _COLUMNS
@@ -28,6 +43,17 @@ ENGINES = ResultTable(
     | numbers("mean_estimate_gap", "largest_estimate_gap")
     | {"rule": str}
     | estimates("flags_differ"),
+    about="How a model's results under `inla` differ from its own under `mcmc`.",
+    meanings={
+        **_MEANINGS,
+        "reference": "The model under `mcmc`, where `model` is that under `inla`.",
+        "mean_exceedance_gap": (
+            "The mean absolute difference in exceedance, over areas and data sets."
+        ),
+        "mean_estimate_gap": "The same for the posterior mean risk.",
+        "rule": "The first of `fixed_cutoffs`, or `nearest` if there is none.",
+        "flags_differ": "The share of areas that only one engine flags under that rule.",
+    },
 )
 
 

@@ -52,18 +52,61 @@ FIGURES = (
 _RULE = {"model": str, "rule": str}
 _CHOICE = {"met": bool, "cutoff": float}
 _WORTH = {"replicates": int, "prevalence": float} | estimates(*FIGURES)
-TARGETS = ResultTable("targets", _RULE | {"scope": str} | _CHOICE | _WORTH | {"reason": str})
+_MEANINGS = {
+    "met": "Whether a cutoff meets the target; always true of a `fixed` rule.",
+    "planted_sensitivity": (
+        "The share of planted areas flagged, which differs from `sensitivity` only under "
+        "`hot_above`."
+    ),
+    "false_flags": "The mean number of false flags in a map.",
+    "any_false_alarm": "The share of maps with a false flag.",
+    "flags": "The mean number of flags in a map.",
+    "reason": "Why the target is not met.",
+}
+TARGETS = ResultTable(
+    "targets",
+    _RULE | {"scope": str} | _CHOICE | _WORTH | {"reason": str},
+    about=(
+        "What each target's cutoff achieves in each cell, cross-validated, beside the fixed "
+        "cutoffs."
+    ),
+    meanings={
+        **_MEANINGS,
+        "scope": "`cell` for the cell's own cutoff, or `all` for the common or a fixed one.",
+    },
+)
 OVERALL = ResultTable(
     "targets_overall",
     _RULE | _CHOICE | {"cells": int} | _WORTH | {"unmet_in": str, "reason": str},
     by_cell=False,
     factors=KNOWN,
+    about="What each common cutoff achieves over all the cells of a group.",
+    meanings={
+        **_MEANINGS,
+        "cells": "The number of cells with results.",
+        "replicates": "Their replicates, added up.",
+        "ppv": (
+            "Pooled over all the cells, even those without hot spots, so it can miss its target."
+        ),
+        "unmet_in": "A cell that defeats the target.",
+    },
 )
 RECOMMENDATION = ResultTable(
     "recommendation",
     _RULE | _CHOICE | {"leader": str, "contenders": str},
     by_cell=False,
     factors=KNOWN,
+    about="The model and rule to use on real data, for each group of cells.",
+    meanings={
+        "model": "The best-ranked of the eligible models that meets a target.",
+        "rule": "The first target that it meets, of `ppv`, `false_flags` and `any_false_alarm`.",
+        "met": "If false, `model` is the leader and `rule` the first of any `fixed_cutoffs`.",
+        "leader": (
+            "The best-ranked eligible model: one that can be fitted to real data and, if any such "
+            "is left, has half the most replicates and is not told a fixed background risk."
+        ),
+        "contenders": "The eligible models within Monte Carlo error of the leader.",
+    },
 )
 
 

@@ -16,6 +16,7 @@ from simstudy.counts.methods.scans.scan import AnyScan
 from simstudy.counts.simulate.spots import PlantedSpots
 from simstudy.counts.simulate.truth import TruthSpec, truth_in
 from simstudy.counts.study.study import Study
+from simstudy.runner.measuring import ResultTable
 
 PERIODS = "periods"
 RECOMMENDED = "recommended"
@@ -85,8 +86,29 @@ COLUMNS: dict[str, type] = {
     "failed": int,
     "note": str,
 }
-"""Of solution.csv, after `other_factors`. `expected` is the area's count in the baseline, at the
-row's scale factor if it has one. `note` is a sentence on anything but a plain answer."""
+"""Of an answer, after `other_factors`."""
+SOLUTION_TABLE = ResultTable(
+    "solution",
+    COLUMNS | {"sought": str, "sensitivity": float},
+    about="The answer of `solve` for each model and combination of the other factors.",
+    meanings={
+        "area": "With `--per-area`, the only hot spot, or the anchor of the only cluster.",
+        "value": "The level of the sought factor at which the sensitivity is reached.",
+        "lower": "The lower end of its interval for simulation error, at `evaluation.confidence`.",
+        "upper": "The upper end.",
+        "status": (
+            "`solved`; `imprecise` if `--max-fits` came first; `out of reach`, `already met` or "
+            "`undecided` if the goal is above, below or not clearly within the range; `no cut-off` "
+            "if none meets the target; `no hot spot`; or `fits failed`."
+        ),
+        "expected": "The area's count in the baseline, at the row's scale factor if it has one.",
+        "fits": "The number of fits behind the answer.",
+        "failed": "How many of them failed.",
+        "note": "A sentence on anything but a plain answer.",
+        "sought": "The factor that was solved for.",
+        "sensitivity": "The share of planted areas that was to be flagged.",
+    },
+)
 
 
 def other_factors(study: Study, question: Question) -> list[str]:
