@@ -54,7 +54,8 @@ class RunsCode(Spec):
     """The base of any part of a study that runs the user's code. `check` lists all such parts."""
 
     files: list[Text] = Field(default_factory=list)
-    """Others that the code reads, which are frozen and fingerprinted with it."""
+    """Other files that the code reads, which are frozen and fingerprinted with it, and keep their
+    places beside it."""
 
     @property
     def code(self) -> str:
@@ -78,7 +79,9 @@ class FunctionSpec(RunsCode):
     """A Python function in a file. A subclass may give `function` a default."""
 
     file: Text
+    """The Python file, by its path from the study file."""
     function: Text
+    """The name of the function to call."""
     options: Options = Field(default_factory=dict)
     """Keyword arguments."""
 

@@ -17,9 +17,11 @@ from simstudy.core.spec import Spec
 
 class SamplerSettings(Spec):
     min_ess: float = Field(default=1000, ge=10, le=1e6)
+    """A fit runs until its smallest effective sample size reaches this, from 10 to 1,000,000."""
     max_rhat: float = Field(default=1.01, gt=1)
+    """A fit runs until its largest R-hat is within this."""
     max_sweeps: int = Field(default=200_000, ge=100, le=10**8)
-    """Per chain. A fit that has not met the other two by then is flagged."""
+    """The sweeps per chain after which a fit stops, and is marked as unconverged."""
 
     @property
     def effort(self) -> float:

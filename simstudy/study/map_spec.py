@@ -20,7 +20,9 @@ Text = Annotated[str, Field(min_length=1)]
 
 class LatticeSpec(Spec):
     rows: Count
+    """The number of rows of areas."""
     columns: Count
+    """The number of areas in each row."""
 
 
 class MapSpec(Spec):

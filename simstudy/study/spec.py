@@ -58,15 +58,25 @@ Line = Annotated[Text, AfterValidator(_one_line)]
 
 class SlurmSpec(Spec):
     shards: Count | None = None
+    """The number of tasks: by default one per 10 estimated minutes, up to 500."""
     partition: Line | None = None
+    """The partition to submit to, if not the cluster's default."""
     account: Line | None = None
+    """The account to charge, if not the cluster's default."""
     time: Annotated[str, AfterValidator(_time)] | None = None
+    """Each job's limit, in Slurm's format: by default 5 times the estimate, plus 30 minutes."""
     memory: Annotated[str, AfterValidator(_memory)] | None = None
+    """Each job's memory, such as `4G`."""
     cores: Count = 1
+    """Each job's cores."""
     throttle: Count | None = None
+    """The most tasks that run at once."""
     setup: tuple[Line, ...] = ()
+    """Lines of bash that each job runs first; one that fails ends the job."""
     directives: tuple[Annotated[Line, AfterValidator(_directive)], ...] = ()
+    """Further `#SBATCH` options."""
     report: bool = True
+    """Whether the report is made, as well as the tables."""
 
 
 ONE_BAD_REPLICATE = 0.5
@@ -100,13 +110,17 @@ _JOINERS = "\u200c\u200d"
 
 class CommonSpec(Spec):
     name: Text
+    """The name of the results' folder, without a slash, or a dot or space at either end."""
     seed: int = Field(ge=0)
+    """A whole number from 0, from which every random stream derives."""
     precision: Precision | None = Field(None, alias="replicates", exclude=True)
     """What `replicates` says if it is a mapping: each cell runs until it is this precise."""
     replicates: Count
     """The data sets in each cell, or with `precision` the most."""
     sampler: SamplerSettings = SamplerSettings()
+    """When a fit by MCMC stops."""
     slurm: SlurmSpec = SlurmSpec()
+    """What `simstudy submit` asks of a cluster, which bears on no fit."""
 
     @property
     @abstractmethod

@@ -50,30 +50,53 @@ class ReadingSpec(Spec):
     """How a table of counts is read. A field's `title` is its flag, if its name is not."""
 
     columns: dict[Text, Text] = Field(default={}, title="--column")
+    """The table's own names for standard columns, as in `{observed: cases}`."""
     sheet: Text | None = None
+    """The sheet of a workbook that has the table."""
     strata: Names = Field(default=[], title="--stratum")
+    """The columns to standardise over, such as age group; any others are summed."""
     per_period: bool = False
+    """Whether expected counts come from each period's own rates."""
     reference_rates: Any = Field(default=None, exclude=True)
+    """A table of rates to use in place of the data's own."""
     periods: Periods | None = None
+    """The periods to keep, as in `{from: 1984, to: 1988}` or `{last: 5}`."""
     where: Where = None
     """The values that a row may have in each of these columns."""
     zero: Labels = Field(default=[])
+    """Marks in the table that mean 0."""
     missing: Labels = Field(default=[])
+    """Marks in the table that mean unknown."""
     suppressed: CountRange | None = None
+    """The range of counts, such as `1-9`, that is hidden behind a mark such as `*`."""
     decimal: Literal[".", ","] | None = None
+    """The table's decimal mark."""
     period_order: Labels = Field(default=[])
+    """The periods' labels in time order."""
     date_order: Literal["dmy", "mdy"] | None = None
+    """Whether the day or the month comes first in a date."""
     keep_totals: bool = False
+    """Whether to keep rows that look like totals of others."""
     population: Any = Field(default=None, exclude=True)
+    """A separate table of populations."""
     population_columns: dict[Text, Text] = Field(default={}, title="--population-column")
+    """As `columns`, for the table of populations."""
     interpolate: bool = False
+    """Whether to work out populations between the years given."""
     case_rows: bool = False
+    """Whether each row is one case."""
     period_unit: Literal["year", "quarter", "month", "week"] | None = None
+    """The periods into which dates are grouped."""
     absent_rows: Literal["zero", "missing"] | None = None
+    """What it means that an area has no row in a period."""
     crosswalk: Any = Field(default=None, exclude=True)
+    """A table that recodes or merges areas."""
     merge_below: Positive | None = None
+    """An area that expects fewer cases than this is merged with a neighbour."""
     ignore_areas: Labels = Field(default=[], title="--ignore-area")
+    """The ids of areas whose rows are left out."""
     id_pattern: Text | None = None
+    """A regular expression for the part of each label that is the id."""
     outcome: Label | None = None
     """The focus among several outcomes: by default, the one with the fewest cases."""
     outcome_column: Text | None = None

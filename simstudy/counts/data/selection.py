@@ -58,7 +58,7 @@ class Window(Spec):
     to: Label | None = None
     """The last period to keep."""
     last: int | None = Field(default=None, ge=1)
-    """In place of those: how many of the latest periods to keep."""
+    """How many of the latest periods to keep, in place of the two ends."""
 
     @model_validator(mode="after")
     def _require_one_form(self) -> Self:

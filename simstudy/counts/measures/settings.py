@@ -16,7 +16,9 @@ class LossWeights(Spec):
     """The costs of the two error rates."""
 
     false_negative: Positive
+    """The weight of 1 - sensitivity."""
     false_positive: Positive
+    """The weight of 1 - specificity."""
 
     @property
     def rule(self) -> str:
@@ -46,8 +48,11 @@ class Targets(Spec):
     """What the user can bear, in the order in which a rule is recommended."""
 
     ppv: tuple[Share, ...] = ()
+    """The least share of flags that must be true."""
     false_flags: tuple[Positive, ...] = ()
+    """The most false flags in a map, on average."""
     any_false_alarm: tuple[Share, ...] = ()
+    """The largest share of maps that may have a false flag."""
 
     @field_validator("*", mode="before")
     @classmethod
@@ -65,7 +70,9 @@ class OwnMeasure(FunctionSpec):
     """A user's function of one data set's truth and result."""
 
     function: Text = "measure"
+    """The function, which is called with a truth, a result and the `options`."""
     name: Text | None = None
+    """The measure's name in measures.csv, if not the function's."""
 
     @property
     def label(self) -> str:
@@ -86,16 +93,23 @@ class EvaluationSettings(Spec):
         LossWeights(false_negative=2, false_positive=1),
         LossWeights(false_negative=1, false_positive=2),
     )
+    """Each pair gives a rule such as `loss_2:1`, whose cutoff has the least weighted error."""
     fixed_cutoffs: tuple[float, ...] = (0.8,)
+    """Each gives a rule such as `fixed_0.8`, on each method's own scale of scores."""
     fdr_levels: tuple[Share, ...] = (0.05, 0.1)
+    """The Bayesian false discovery rates to aim at, each as a rule such as `fdr_0.05`."""
     significance_levels: tuple[Share, ...] = (0.05,)
     """In power.csv, a scan's clusters count as found if their p-value is at most one of these."""
     confidence: Share = 0.95
+    """The level of the intervals of AUCs, their differences and `solve`'s answers."""
     targets: Targets = Field(default_factory=Targets)
+    """The errors that can be borne; a study with `data` that gives none gets a PPV of 0.8, 1 false
+    flag, and any false alarm in 0.05 of maps."""
     hot_above: Positive | None = None
     """If given, the areas to be found are those with a higher true risk, planted or not."""
+    # Not written with the other settings, since a frozen study has other names for the files.
     measures: tuple[OwnMeasure, ...] = Field(default=(), exclude=True)
-    """Not written with the other settings, since a frozen study has other names for the files."""
+    """The user's own functions of one data set's truth and result, for measures.csv."""
 
     @field_validator("measures")
     @classmethod

@@ -20,12 +20,18 @@ class Background(Spec):
     """`noise` and `smooth` are the standard deviations of two parts of the log risk."""
 
     noise: float = Field(default=0, ge=0, le=1)
+    """The sd, at most 1, of the part of the log risk that is independent between areas."""
     smooth: float = Field(default=0, ge=0, le=1)
+    """The sd, at most 1, of the part of the log risk that is averaged over neighbours."""
     reach: int = Field(default=3, ge=1, le=30)
-    """How many times the smooth part is averaged over neighbours."""
+    """How many times, at most 30, the smooth part is averaged; areas over twice as many steps apart
+    are independent."""
     redraw: bool = True
+    """Whether each replicate has its own background, or all data sets have the same."""
+    # A frozen study has the sds written out beside this.
     fitted: bool | None = None
-    """Whether the sds are the real data's. A frozen study has them written out beside this."""
+    """Whether the sds are estimated from the study's `data`, which needs Poisson or binomial
+    counts."""
 
     @model_validator(mode="before")
     @classmethod

@@ -14,13 +14,18 @@ DECIMALS = 6
 
 class DrawnCovariate(Spec):
     over: Literal["area", "period", "observation"] = "area"
+    """Whether it has a value for each area, each period, or each area in each period."""
     mean: float = Field(default=0, ge=-1e100, le=1e100)
+    """The mean of its normal distribution."""
     sd: float = Field(default=1, gt=0, le=1e100)
+    """The standard deviation of its normal distribution."""
     follows: str | None = None
     """The term of the truth's model that it is correlated with."""
     correlation: float | None = Field(default=None, ge=-1, le=1)
+    """Its correlation with `follows`, which with its mean and sd is then exact in every data
+    set."""
     redraw: bool | None = None
-    """By default, as the fields are."""
+    """Whether it is drawn afresh in every replicate; by default, as the truth's fields are."""
 
     @model_validator(mode="after")
     def _require_whole_correlation(self) -> Self:

@@ -18,13 +18,17 @@ MAX_COUNTS = 50_000_000
 
 class DataSetsFile(TableSpec):
     absent_rows: Literal["refuse", "zero"] = "refuse"
+    """Whether a row that is left out is refused, or read as a count of 0."""
 
 
 class GivenDataSets(TruthSpec):
     if_empty = "needs 'areas', the data sets' true hot spots"
 
     datasets: DataSetsFile
+    """A table of `replicate`, `area`, `observed` and perhaps `period`, which is read in place of
+    drawing counts, and so takes no scale factors, scenarios or `hot_above`."""
     areas: tuple[Text, ...] = ()
+    """The true hot spots."""
 
     @property
     def traits(self) -> Traits:

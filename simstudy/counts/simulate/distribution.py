@@ -19,14 +19,16 @@ MAX_PROBABILITY = 1 + 1e-9
 
 class CountsSpec(Spec):
     likelihood: Likelihood = "poisson"
+    """The distribution that counts are drawn from, whichever the models assume."""
     size: float | None = Field(default=None, ge=0.001)
-    """A negative binomial's variance is mean + mean^2 / size."""
+    """A negative binomial's variance is mean + mean^2 / size, where size is at least 0.001."""
     zero_share: float | None = Field(default=None, gt=0, lt=1)
     """The chance that a Poisson count is replaced by 0."""
     suppress: CountRange | None = None
-    """Counts in this range are hidden once they are drawn."""
+    """Counts in this range, such as `1-9`, are hidden once they are drawn."""
     total: int | None = Field(default=None, ge=1, le=10**9)
-    """Every data set has this many cases, and expected counts that sum to it."""
+    """Every data set has this many cases, and expected counts that sum to it; it cannot go with
+    `data`, `suppress`, another likelihood or a scale factor other than 1."""
 
     @model_validator(mode="after")
     def _require_plain_counts_for_total(self) -> Self:

@@ -49,8 +49,11 @@ def _with_any_prior(term: Any) -> Any:
 
 class DrawnModel(TruthSpec):
     model: Annotated[Model, BeforeValidator(_read_model)]
+    """A preset or terms, as under `models`, but needing no name or priors."""
     values: dict[str, float] = {}  # noqa: RUF012
+    """The value of every parameter, named and scaled as in a fit's parameters.csv."""
     covariates: dict[str, DrawnCovariate] = {}  # noqa: RUF012
+    """Normal covariates to draw, by name, which the study's models can read."""
     redraw: bool = True
     """Whether the fields are drawn afresh in every replicate."""
 

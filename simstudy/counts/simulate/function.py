@@ -22,8 +22,11 @@ class GeneratedTruth(TruthSpec):
     """What a study must know before the function has run is declared beside it."""
 
     generator: FunctionSpec
+    """The function that draws each replicate's risks from `map`, `cell` and `rng`."""
     has_hot_spots: bool = True
+    """Whether the function marks any areas as hot spots."""
     covariates: tuple[Text, ...] = ()
+    """The names of the covariates that the function returns."""
     _factors: tuple[str, ...] = ()
     _folder: Path = Path()
 

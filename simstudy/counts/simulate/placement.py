@@ -28,8 +28,9 @@ class NoRoomError(Exception):
 
 class Circle(Spec):
     size: int | None = Field(default=None, ge=1)
+    """How many areas it has, the anchor included."""
     share: float | None = Field(default=None, gt=0, lt=1)
-    """Of the map's expected cases. The circle is the smallest that holds as much."""
+    """In place of `size`: the circle is the smallest with this share of the expected cases."""
 
     @model_validator(mode="after")
     def _require_one_measure(self) -> Self:
@@ -68,6 +69,7 @@ class Circle(Spec):
 
 class Line(Spec):
     length: int = Field(ge=2)
+    """How many neighbouring areas it runs through, from the anchor in a random direction."""
 
     @property
     def least_areas(self) -> int:

@@ -13,9 +13,10 @@ from simstudy.numerics.inversion import Draws
 
 class Scenario(Spec):
     hot_spot_weights: tuple[Annotated[float, Field(ge=0, le=1e100)], ...] | None = None
-    """One per period. Areas without weights follow their expected counts."""
+    """The hot spots' relative weights, one per period, in place of their expected counts; they
+    cannot go with a trend or departure."""
     outlier_period: str | None = None
-    """The period that takes all of the total's departure from its mean."""
+    """The period that takes all of a Poisson total's departure from its mean, in every area."""
 
     def weights(self, baseline: Panel, hot: np.ndarray) -> np.ndarray:
         """[area, period]. No case may fall where none is expected: no model could fit it."""

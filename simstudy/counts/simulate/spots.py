@@ -40,14 +40,20 @@ class Spots(Spec):
     """Each spot is an anchor (given, at a quantile, or at random) and a shape grown from it."""
 
     areas: list[Area] | None = Field(default=None, min_length=1)
+    """The anchors, by id or else by name, in which case and accents are forgiven."""
     quantiles: list[Quantile] | None = Field(default=None, min_length=1, max_length=MAX_SPOTS)
+    """In place of `areas`: an anchor at each of these quantiles of the areas' expected counts, at
+    most 1,000."""
     within: Quantile = 0.05
     """How far an anchor's quantile of the expected counts may be from the one asked for."""
     count: int | None = Field(default=None, ge=1, le=MAX_SPOTS)
+    """In place of `areas`: this many anchors at random, at most 1,000."""
     circle: Circle | None = None
+    """Grows each anchor into a cluster of its nearest areas."""
     line: Line | None = None
+    """Grows each anchor into a chain of neighbours."""
     risks: list[float] | None = None
-    """One for all the spots, or one each."""
+    """One relative risk for all the spots, or one each, in place of `relative_risks`."""
 
     @property
     def shape(self) -> Circle | Line | None:
@@ -121,16 +127,23 @@ class PlantedSpots(Spots, TruthSpec):
     if_empty = "needs 'areas', 'quantiles' or 'count'"
 
     cold_spots: ColdSpots | None = None
+    """Further spots, with `risks` below 1, which are scored as background."""
     apart: int = Field(default=1, ge=1)
-    """The least number of steps between any two spots, hot or cold. Neighbours are 1 apart."""
+    """The least number of steps between any two spots, hot or cold, where neighbours are 1
+    apart."""
     redraw: bool = False
+    """Whether the spots are placed afresh in every replicate, or once for all cells."""
     background: Background | None = None
+    """How the risks vary outside the spots; `fitted` takes that from the study's `data`."""
     trend: Trend | None = None
+    """A trend that all areas share, scaled to keep the map's expected total."""
     departure: Departure | None = None
+    """How the planted areas depart from the common trend, over at least 3 periods."""
     profile: list[Annotated[float, Field(ge=1e-6, le=1e6)]] | None = Field(None, min_length=2)
-    """What multiplies the planted areas' risks in each period. It makes them unusual areas."""
+    """In place of `departure`: what multiplies the planted areas' risks in each period, without
+    rescaling or a departure size (Li et al. 2012)."""
     shared: Shared | None = Field(default=None, exclude=True)
-    """How far any other outcomes share this truth. It changes none of the focus's data."""
+    """How far any other outcomes share this truth, which changes none of the focus's data."""
 
     @property
     def departs(self) -> bool:

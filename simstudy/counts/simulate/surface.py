@@ -21,6 +21,8 @@ class GivenSurface(TruthSpec):
     if_empty = "has no hot spots, since no row of its file has 1 under 'hot_spot'"
 
     surface: TableSpec
+    """A table of `area`, `risk` and optionally `period` and `hot_spot`, with a risk wherever cases
+    are expected."""
     _has_hot: bool = True
     _by_period: bool = False
 

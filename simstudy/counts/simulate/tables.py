@@ -16,8 +16,11 @@ from simstudy.data.table import Table, read_table
 
 class TableSpec(Spec):
     file: Text
+    """The table, by its path from the study file."""
     sheet: Text | None = None
+    """The sheet of a workbook that has the table."""
     columns: dict[Text, Text] | None = None
+    """The table's own names for standard columns, as in `{area: FIPS}`."""
 
     def read(self, folder: Path = Path()) -> Table:
         return read_table(folder / self.file, self.columns, self.sheet)

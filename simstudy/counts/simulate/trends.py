@@ -22,9 +22,9 @@ _SHAPES_WITH_KEY = {
 
 class Trend(Spec):
     slope: float | None = Field(default=None, ge=-1, le=1)
-    """The change in the log risk from one period to the next."""
+    """The change in the log risk from one period to the next, from -1 to 1."""
     risks: tuple[Annotated[float, Field(ge=1e-6, le=1e6)], ...] | None = None
-    """One per period. Only their ratios matter."""
+    """In place of `slope`: one risk per period, of which only the ratios matter."""
 
     @model_validator(mode="after")
     def _require_one_form(self) -> Self:
@@ -47,15 +47,18 @@ class Departure(Spec):
     """A `period` or `phase` that is left out is drawn for each area in each replicate."""
 
     shape: Shape
+    """The course of the log departure over the periods."""
     period: str | None = None
-    """That of a spike, or the first after a step."""
+    """The period of a spike, or the first after a step; by default it is random."""
     direction: Literal["up", "down", "random"] = "up"
+    """Which way a step or spike goes."""
     cycle: float = Field(default=4, ge=2)
-    """In periods."""
+    """An oscillation's length in periods, from 2 to the number of periods."""
     phase: float | None = Field(default=None, ge=0, lt=1)
-    """The share of a cycle from the first period to a peak."""
+    """The share of a cycle from the first period to a peak; by default it is random."""
     keep_level: bool = True
-    """Whether an area's mean total stays as it would be under the common trend."""
+    """Whether an area keeps the mean total of the common trend; if not, a step or spike starts from
+    that trend, and other shapes have a mean logarithm of 0."""
 
     @model_validator(mode="after")
     def _require_keys_of_shape(self) -> Self:

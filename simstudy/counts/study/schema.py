@@ -42,15 +42,26 @@ from simstudy.study.spec import CommonSpec, refuse_repeats
 
 class BaselineSpec(Spec):
     file: Text | None = None
+    """A table of `area`, `expected` or `population`, and optionally `period` and covariates, which
+    do not affect planted risks."""
     rate: Positive | None = None
+    """The cases per person and period, which turns populations into expected counts."""
     expected: Positive | None = None
+    """In place of `file`: every area's expected cases, spread evenly over the periods."""
     population: Positive | None = None
+    """In place of `file`: the people in every area and period, as binomial counts need."""
     periods: Count | None = None
+    """Without a file: the number of periods, by default 1."""
     columns: dict[Text, Text] | None = None
+    """The table's own names for standard columns, as in `{area: FIPS}`."""
     sheet: Text | None = None
+    """The sheet of a workbook that has the table."""
     period_order: Labels | None = None
+    """The periods' labels in time order."""
     date_order: Literal["dmy", "mdy"] | None = None
+    """Whether the day or the month comes first in a date."""
     keep_totals: bool | None = None
+    """Whether to keep rows that look like totals of others."""
 
     @model_validator(mode="after")
     def _require_one_source(self) -> Self:
@@ -75,11 +86,15 @@ class DataSpec(ReadingSpec, OutputSpec):
     """The user's real counts, read and standardised as `fit` would."""
 
     file: Text
-    """The table of counts, relative to the study file."""
+    """The table of real counts, with `observed` and either `expected` or `population`."""
     reference_rates: Text | None = None
+    """A file of rates to use in place of the data's own."""
     population: Text | None = None
+    """A separate file of populations."""
     crosswalk: Text | None = None
+    """A file that recodes or merges areas."""
     forecast_population: Text | None = None
+    """A file of the forecast periods' populations or expected counts, and covariates."""
 
     @property
     def files(self) -> dict[str, str]:
@@ -91,7 +106,9 @@ class DataSpec(ReadingSpec, OutputSpec):
 
 class GeographySpec(Spec):
     map: MapSpec
+    """The areas and their neighbours."""
     baseline: BaselineSpec
+    """The expected counts on this map."""
 
 
 class StudySpec(CommonSpec):
@@ -100,32 +117,50 @@ class StudySpec(CommonSpec):
     model_config = ConfigDict(extra="allow")
 
     map: MapSpec | None = None
+    """The areas and their neighbours."""
     baseline: BaselineSpec | None = None
+    """The expected counts."""
     data: DataSpec | None = None
+    """In place of `baseline`: the real counts whose analysis is simulated, on a single `map`."""
     standardise: Literal["none", "internal"] = "none"
+    """With `internal`, fixed expected counts are rescaled to each data set's total, the real one
+    included; `none` is refused where the rates are the data's own."""
     maps: dict[Text, GeographySpec] | None = Field(default=None, min_length=1)
+    """In place of `map` and `baseline`: several of each, by name, as the factor `map`."""
+    # Validated before the truths, which name them. A run's cells record their levels.
     own_factors: OwnFactors = Field(default={}, alias="factors", exclude=True)
-    """Validated before the truths, which name them. A run's cells record their levels."""
+    """Further factors, whose levels stand for `$name` in a truth, in at most 1,000 combinations."""
     hot_spots: StudyTruth | None = None
+    """The study's one truth, which must have both hot spots and background."""
     truths: dict[Text, StudyTruth] | None = Field(default=None, min_length=1)
+    """In place of `hot_spots`: several truths, by name, as the factor `truth`."""
     other_outcomes: dict[Text, Annotated[float, Field(ge=1e-3, le=1e4)]] | None = Field(
         default=None, min_length=1, max_length=MAX_OUTCOMES - 1
     )
     """Beside a baseline: each one's expected cases, as a multiple of the baseline's."""
     counts: CountsSpec = CountsSpec()
+    """How counts are drawn from their means."""
     common_random_numbers: bool = False
     """Whether a replicate has the same random numbers at every risk and scale factor."""
     scenarios: dict[Text, Scenario] = Field(default={"constant": Scenario()}, min_length=1)
+    """The ways of splitting cases over the periods, by name, as the factor `scenario`."""
+    # Validated before the models, which default to it.
     engine: Engine = "mcmc"
-    """For the models of terms that name none. It is validated before them."""
+    """The engine of the models of terms that name none."""
     models: list[Entry] = Field(min_length=1)
+    """The presets, models of terms, comparators and own methods to fit, with distinct names."""
     prior_sensitivity: PriorSets | None = None
+    """Sets of priors under which every model is fitted, as the factor `prior`."""
     threshold: Positive = 1.0
+    """A score is the posterior probability of a risk above this, unless a model has its own."""
     relative_to: Reference = "expected"
+    """Whether that risk is relative to the `expected` counts or to the map's `overall` level."""
     inla: InlaSettings = InlaSettings()
+    """The settings of the engine `inla`."""
     fits_in_full: bool | None = None
-    """Whether fits keep WAIC, the log score and risks by period. By default the truths decide."""
+    """Whether fits keep WAIC, the log score and risks by period; by default the truths decide."""
     evaluation: EvaluationSettings = EvaluationSettings()
+    """How scores and flags are judged, which can change without a refit."""
 
     @property
     def factors(self) -> dict[str, list[Any]]:

@@ -6,11 +6,12 @@ from simstudy.counts.models.entries import AnyEntry, Capabilities, Score
 
 class Outside(AnyEntry):
     name: Text
-    """Its label in the results."""
+    """The method's name in the tables."""
     summary: str = ""
-    """A line that describes it."""
+    """A description for the report."""
     posterior: bool = False
-    """Whether the score is the posterior probability of being a hot spot."""
+    """Whether the score is the posterior probability of being a hot spot, which gives it the rules
+    of a Bayesian false discovery rate."""
 
     @property
     def capabilities(self) -> Capabilities:

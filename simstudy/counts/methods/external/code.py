@@ -23,15 +23,18 @@ USUAL_TIMEOUT = 3600
 
 class UserCode(Outside, RunsCode):
     options: Options = Field(default_factory=dict)
-    """Settings of your own, which are passed to it."""
+    """Keyword arguments, in which numbers, `true`, `false` and `null` become Python's even in
+    quotes, while `007` stays text."""
     periods: bool = False
-    """Whether it reads the counts by period, and not only each area's total."""
+    """Whether the code gets the counts by period, in place of the areas' totals."""
     covariates: list[Text] = Field(default_factory=list)
-    """The columns that it reads."""
+    """The numeric columns that the code gets; one that varies over time needs `periods`."""
     seconds: Positive = Field(default=0.05, le=1e7)
-    """Roughly what one fit takes, for estimates and for balancing work."""
+    """Roughly what one fit takes, which sizes batches, shards and estimates of time."""
+    # A timeout decides no result, so it is in no fingerprint.
     timeout: Positive | None = None
-    """In seconds a fit. It decides no result, so it is in no fingerprint."""
+    """The seconds after which a fit fails: by default 3600, or 100 times `seconds` if that is
+    more."""
 
     @property
     def time_limit(self) -> float:

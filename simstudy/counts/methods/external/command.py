@@ -41,10 +41,12 @@ SEEDS = 2**31 - 1
 
 class UserCommand(UserCode):
     command: list[Text] = Field(min_length=1)
-    """The program and its arguments, which no shell ever reads."""
+    """The program and its arguments, which no shell reads; files named by an absolute path are
+    neither copied nor fingerprinted."""
     folder: Text = "."
-    """Where its files are, from the study file."""
+    """The folder that holds the command's files, by its path from the study file."""
     seconds: Positive = Field(default=0.5, le=1e7)
+    """Roughly what one fit takes, which sizes batches, shards and estimates of time."""
 
     @field_validator("command")
     @classmethod

@@ -26,7 +26,7 @@ JOIN_BY_ID = Correction(
 
 class UserFunction(UserCode, FunctionSpec):
     function: Text = "fit"
-    """The function's name in its file."""
+    """The function, which is called as `function(data, **options)` for each data set."""
 
     @classmethod
     def recognises(cls, keys: Mapping[str, Any]) -> bool:

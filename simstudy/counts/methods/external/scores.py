@@ -22,9 +22,9 @@ from simstudy.data.table import Table, read_table
 
 class ScoresFile(Outside):
     file: Text
-    """The table of scores, relative to the study file."""
+    """A table of scores, with a row for each cell, replicate and area."""
     sheet: Text | None = None
-    """The sheet that has it, in a workbook."""
+    """The sheet of a workbook that has the table."""
 
     @classmethod
     def recognises(cls, keys: Mapping[str, Any]) -> bool:
