@@ -19,15 +19,24 @@ if TYPE_CHECKING:
 class Text:
     text: str
     tone: Literal["plain", "answer", "warning", "note"] = "plain"
+    model: str | None = None
+    """As in any block: shown only while this model is selected."""
+    cell: Cell | None = None
+    """Shown only while a cell with these levels is selected. Factors may be left out."""
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     rows: pd.DataFrame
-    """With headings for people. Floats get three significant digits unless given as text."""
+    """All of them, with headings for people. Give numbers as numbers: the CSV has every digit."""
     caption: str = ""
     cells: Sequence[Cell] | None = None
     """Each row's cell, if the selectors should choose among the rows."""
+    model: str | None = None
+    formats: Mapping[str, str] = field(default_factory=dict)
+    """By heading, as in "{:.0%}". Other floats get three significant digits."""
+    first_rows: int = 12
+    """How many show until the reader asks for more."""
 
     @classmethod
     def by_cell(
@@ -49,7 +58,19 @@ class Figure:
     draw: Callable[[], matplotlib.figure.Figure]
     """Called under the report's style, perhaps in another process: use `functools.partial`."""
     model: str | None = None
-    """Shown only while this model is selected."""
+
+
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    """Charts or maps that are live on the page, and are written to files as a `Figure` is."""
+
+    name: str
+    caption: str
+    content: Mapping[str, Chart] | Choropleths
+    """Charts are given by their titles."""
+    model: str | None = None
+    columns: int | None = None
+    """Panels in a row of the files, if not the usual number."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,15 +80,22 @@ class CellFigure:
     name: str
     caption: str
     by_cell: Mapping[Cell, Chart] | Mapping[Cell, Choropleths]
+    model: str | None = None
 
 
-Block: TypeAlias = Text | Table | Figure | CellFigure
+Block: TypeAlias = Text | Table | Figure | Drawing | CellFigure
+Role: TypeAlias = Literal["answer", "evidence", "diagnostics", "methods"]
 
 
 @dataclass(frozen=True, eq=False)
 class Section:
     title: str
     blocks: Sequence[Block]
+    role: Role = "evidence"
+    """The page orders sections by role, folds diagnostics away, and offers to copy methods."""
+    first_screen: int | None = None
+    """Of the first answer: how many blocks form the first screen, if not all. There, texts go on
+    the left and any picture or table on the right."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +107,8 @@ class Report:
     """A study's cells. Each factor with several levels gets a selector."""
     first_cell: Cell | None = None
     """The one selected when the page opens."""
+    first_model: str | None = None
+    """Likewise. Otherwise it is the first that a block names."""
 
 
 def cell_figure(

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from simstudy.report.blocks import Figure, Report, Section
 from simstudy.report.charts import Axis, Chart, Marks
 from simstudy.report.drawing.plots import Ruler, chart_figure
+from simstudy.report.live import chart_data
 from simstudy.report.outlines import Outlines
-from simstudy.report.page import chart_data, remove_report, write_report
+from simstudy.report.page import remove_report, write_report
 from simstudy.report.style import ColourScale, model_colours, round_ticks
 
 CHART = Chart(

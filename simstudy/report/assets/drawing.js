@@ -1,20 +1,6 @@
-// Draws the charts and maps of chart_data.py. Users' text only ever becomes a text node.
+// Draws the charts and maps of live.py. Users' text only ever becomes a text node.
 const STEPS = 1000;
 const WIDTH = 760;
-
-function fill(element, attributes, children) {
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
-  for (const child of children.flat()) element.append(child);
-  return element;
-}
-
-function html(tag, attributes, ...children) {
-  return fill(document.createElement(tag), attributes, children);
-}
-
-function svg(tag, attributes, ...children) {
-  return fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
-}
 
 function stroke(d, colour, width, style = "") {
   const dashes = style === "dashed" ? "6 4" : "none";
@@ -123,3 +109,11 @@ function drawColourBar(scale) {
   }
   return svg("svg", { viewBox: `0 0 ${WIDTH} 62` }, parts);
 }
+
+function draw(drawing) {
+  if (!drawing) return [html("p", { class: "note" }, "There is nothing to show for this selection.")];
+  return drawing.maps ? drawMaps(drawing, data.outlines[drawing.outlines]) : drawChart(drawing);
+}
+
+state.watch(["cell"], () =>
+  each("[data-figure]", (place) => place.replaceChildren(...draw(data.figures[place.dataset.figure][state.cell]))));
