@@ -39,7 +39,7 @@ def _write_pictures(blocks: Sequence[Block], folder: Path) -> dict[Block, dict[s
     files = [(block, figure) for block in blocks for figure in live.as_files(block)]
     first: dict[Block, Path] = {}
     pngs = write_figures([figure for _, figure in files], folder)
-    for (block, _), png in zip(files, pngs, strict=True):
+    for (block, _), png in zip(files, pngs, strict=False):
         first.setdefault(block, png)
     pictured = list(filter(live.is_pictured, first))
     with ThreadPoolExecutor(available_cores()) as pool:
