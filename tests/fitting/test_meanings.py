@@ -46,7 +46,7 @@ def test_a_fit_of_counts_with_every_further_output(counts, edges):
         **BRIEF,
     )
     assert undeclared(tables, OF_COUNTS) == []
-    elsewhere = {"cutoff_flags", "outcomes", "crosswalk", "calibration", "changes"}
+    elsewhere = {"cutoff_flags", "outcomes", "crosswalk", "calibration", "error_rates", "changes"}
     assert OF_COUNTS.keys() - tables.keys() == elsewhere
 
 

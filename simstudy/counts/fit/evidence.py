@@ -20,6 +20,7 @@ from simstudy.core.cells import (
 from simstudy.core.errors import InputError, listing
 from simstudy.counts.data.observed import ObservedData
 from simstudy.counts.fit import comparability
+from simstudy.counts.fit.error_rates import FlagCounts, cutoffs_for, pooled_rates
 from simstudy.counts.fit.rules import FIGURES, Evidence, FlagRule, default_rules, given_rule
 from simstudy.counts.fit.spec import CountFitSpec
 from simstudy.counts.measures.choosing import MAX_SAMPLED
@@ -82,6 +83,8 @@ class FinishedStudy:
         self.run, self.study, self.data = run, study, data
         self._store = Store(run.store.folder, read_only=True)
         self._examples: dict[Cell, dict[str, Examples]] = {}
+        self._flag_counts: dict[tuple[Cell, str], FlagCounts] = {}
+        self._cutoffs: dict[str, np.ndarray] = {}
         # A study of real data has their size at a scale factor of 1.
         self.cells = _prefer(cells, lambda cell: bool(study.observed) and cell[SCALE_FACTOR] == 1)
 
@@ -120,10 +123,15 @@ class FinishedStudy:
             **{figure: row.get(figure, np.nan) for figure in FIGURES},
         )
         if reason := comparability.why_withheld(self.study, entry, self.data):
-            evidence, probability = evidence.withheld(reason), None
+            rule = FlagRule(name, row["cutoff"], evidence=evidence.withheld(reason))
         else:
-            probability = self._probability(cells if pooled else distinct, model)
-        rule = FlagRule(name, row["cutoff"], evidence=evidence, probability=probability)
+            rule = FlagRule(
+                name,
+                row["cutoff"],
+                evidence=evidence,
+                probability=self._probability(cells if pooled else distinct, model),
+                by_cutoff=self._error_rates(cells if pooled else distinct, model),
+            )
         if name.startswith(FDR_PREFIX):  # Its cutoff is found afresh in every data set.
             return replace(rule, fdr=float(name.removeprefix(FDR_PREFIX)))
         return rule
@@ -183,8 +191,9 @@ class FinishedStudy:
             f"and run `simstudy report {self.run.path}`."
         )
 
-    def _probability(self, cells: list[Cell], model: str) -> StudyProbability | None:
-        for cell in set(cells) - self._examples.keys():
+    def _read_scores(self, cells: list[Cell]) -> None:
+        """Once for each cell, keeping only what is needed of them."""
+        for cell in [cell for cell in cells if cell not in self._examples]:
             results = cell_results(self.study, cell, self.study.replicates_of(cell), self._store)
             self._store.refuse_stale()
             self._examples[cell] = {
@@ -196,6 +205,18 @@ class FinishedStudy:
                 )
                 for name, found in results.models.items()
             }
+            for name, found in results.models.items():
+                if name not in self._cutoffs:
+                    self._cutoffs[name] = cutoffs_for(found.scores.score)
+                self._flag_counts[cell, name] = FlagCounts.of(found, self._cutoffs[name])
+
+    def _error_rates(self, cells: list[Cell], model: str) -> pd.DataFrame:
+        self._read_scores(cells)
+        counts = [self._flag_counts[cell, model] for cell in cells]
+        return pooled_rates(self._cutoffs[model], counts, self.study.shared_replicates(cells))
+
+    def _probability(self, cells: list[Cell], model: str) -> StudyProbability | None:
+        self._read_scores(cells)
         examples = Examples.joined([self._examples[cell][model] for cell in cells])
         examples = examples.take(examples.replicate < self.study.shared_replicates(cells))
         sampled = self.study.methods[model].entry.capabilities.engine == "mcmc"

@@ -268,6 +268,17 @@ TABLES = {
             "predicted, observed": "Their mean probability, and the share that were true flags.",
         },
     ),
+    "error_rates": FitTable(
+        "With a study, a row for each model and cutoff: what the study found there.",
+        {
+            **MODEL,
+            "cutoff": "About a hundred round ones, and the rule's own. That row repeats `flags`, "
+            "whose figures for a target are cross-validated.",
+            "sensitivity, specificity, ppv": "Over the same simulated maps as in `flags`.",
+            "false_flags": "The mean number of false flags in a map.",
+            "any_false_alarm": "The share of maps with a false flag.",
+        },
+    ),
     "changes": FitTable(
         "When a study fits its data again, a row for each area that only one answer flags.",
         {**MODEL, **AREA, **NAME, "change": "`gained` or `lost`."},

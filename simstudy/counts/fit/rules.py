@@ -1,11 +1,13 @@
 """The rules by which a fit flags areas, and what a study found of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from simstudy.core.errors import InputError
+from simstudy.counts.fit.error_rates import RATES
 from simstudy.counts.fit.spec import CountFitSpec
 from simstudy.counts.measures.probability import StudyProbability
 from simstudy.counts.measures.rules import fdr_flags
@@ -51,6 +53,17 @@ class FlagRule:
     fdr: float = np.nan
     evidence: Evidence | None = None
     probability: StudyProbability | None = None
+    by_cutoff: pd.DataFrame | None = field(default=None, compare=False)
+    """The study's error rates at round cutoffs."""
+
+    def error_rates(self) -> pd.DataFrame:
+        """With the quoted figures at its own cutoff, which for a target are cross-validated."""
+        assert self.by_cutoff is not None
+        if not np.isfinite(self.cutoff):
+            return self.by_cutoff
+        own = {"cutoff": self.cutoff, **{rate: getattr(self.evidence, rate) for rate in RATES}}
+        others = self.by_cutoff[self.by_cutoff["cutoff"].astype("f4") != np.float32(self.cutoff)]
+        return pd.concat([others, pd.DataFrame([own])]).sort_values("cutoff")
 
     def flags(self, scores: np.ndarray) -> np.ndarray:
         """An area without a score is not flagged."""

@@ -87,6 +87,8 @@ def table_names(inputs: Inputs) -> list[str]:
         names.append("flags")
     if _calibration(inputs):
         names.append("calibration")
+    if any(rule.by_cutoff is not None for rule in inputs.rules.values()):
+        names.append("error_rates")
     if inputs.spec.prior_sensitivity:
         names += SENSITIVITY_TABLES
     if inputs.data.proportionality is not None:
@@ -127,6 +129,9 @@ def tabulate(inputs: Inputs, posteriors: Mapping[str, Posterior]) -> dict[str, p
         tables["flags"] = _rules(inputs, tables["areas"])
     if checks := _calibration(inputs):
         tables["calibration"] = pd.DataFrame(checks)
+    if rates := {m: r.error_rates() for m, r in inputs.rules.items() if r.by_cutoff is not None}:
+        by_model = pd.concat(rates, names=["model"])
+        tables["error_rates"] = by_model.reset_index("model").reset_index(drop=True)
     if inputs.data.proportionality is not None:
         tables["proportionality"] = pd.DataFrame(inputs.data.proportionality)
     if inputs.map.merged:

@@ -69,13 +69,16 @@ def assert_near(quoted, part, whole, replicates):
 @pytest.fixture
 def learning_once(monkeypatch):
     """Every fit would learn the same probabilities from the study again, for a second or two."""
-    learn, learnt = FinishedStudy._probability, []
 
-    def once(*arguments):
-        learnt[:] = learnt or [learn(*arguments)]
-        return learnt[0]
+    def once(learn, learnt):
+        def remembering(*arguments):
+            learnt[:] = learnt or [learn(*arguments)]
+            return learnt[0]
 
-    monkeypatch.setattr(FinishedStudy, "_probability", once)
+        return remembering
+
+    for name in "_probability", "_error_rates":
+        monkeypatch.setattr(FinishedStudy, name, once(getattr(FinishedStudy, name), []))
 
 
 @pytest.mark.usefixtures("learning_once")
@@ -167,6 +170,18 @@ def test_the_fit_in_a_run_is_that_of_the_fit_command(cli):
     cli("fit", "counts.csv", *options.split(), "--out", "alone")
     for name in "areas", "flags", "parameters":
         assert Path(f"alone/{name}.csv").read_bytes() == Path(f"run/fit/{name}.csv").read_bytes()
+
+
+def test_error_rates_by_cutoff_agree_with_the_study_s_tables_and_the_quoted_figures(cli):
+    evaluation = {"targets": TARGETS, "fixed_cutoffs": [0.8, 0.95]}
+    write_study(table(with_hot_spots(1, "a09"), True), evaluation=evaluation)
+    tables = simstudy.run("study.yaml", out="run", jobs=1, report=False)
+    rates = tables["fit_error_rates"].set_index(["model", "cutoff"])
+    fixed = tables["targets_overall"].query("model == 'EB' and rule.str.startswith('fixed')")
+    assert len(fixed) == 2 and len(rates.loc["SMR"]) > 50
+    for quoted in fixed, tables["fit_flags"]:
+        quoted = quoted.dropna(subset="cutoff").set_index(["model", "cutoff"])[list(rates)]
+        pd.testing.assert_frame_equal(rates.loc[quoted.index], quoted, rtol=1e-5)
 
 
 def test_where_the_real_hot_spots_are_has_no_say_in_the_model_or_the_cutoff(cli):
