@@ -27,7 +27,7 @@ def _banded(starts: Sequence[int], people: Sequence[float]) -> dict[Band, float]
 
 # fmt: off
 BUNDLED = {
-    # Day (1996), Census report P25-1130, in the 20 bands of the SEER programme.
+    # US Bureau of the Census (1996), report P25-1130, in the 20 bands of the SEER programme.
     "us2000": _banded([0, 1, *range(5, 95, 5)], [
         3_794_901, 15_191_619, 19_919_840, 20_056_779, 19_819_518, 18_257_225, 17_722_067,
         19_511_370, 22_179_956, 22_479_229, 19_805_793, 17_224_359, 13_307_234, 10_654_272,
