@@ -103,4 +103,5 @@ class Citations:
     @property
     def works(self) -> list[Work]:
         text = "\n".join(self._texts)
-        return [one for one in bibliography() if str(one.year) in text and one.citation.search(text)]
+        of_those_years = (work for work in bibliography() if str(work.year) in text)
+        return [work for work in of_those_years if work.citation.search(text)]

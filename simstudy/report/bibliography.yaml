@@ -1,4 +1,4 @@
-# Every work that the source or the manual cites by author and year, in the order of a reference list.
+# Every work that the source or the manual cites by author and year, sorted by author.
 # Fields are BibTeX's. Leave out a detail that you have not seen in the work or in a citation of it.
 - authors: Abellan, J. J.; Richardson, S.; Best, N.
   year: 2008
@@ -351,9 +351,10 @@
   title: Methods for the analysis of spatio-temporal multi-state processes
   school: Simon Fraser University
 - authors: Neal, R. M.
-  year: 1995
-  title: Suppressing random walks in Markov chain Monte Carlo using ordered overrelaxation
-  howpublished: Technical report 9508, Department of Statistics, University of Toronto
+  year: 1998
+  title: Suppressing random walks in Markov chain Monte Carlo using ordered over-relaxation
+  booktitle: Learning in Graphical Models
+  publisher: Kluwer Academic Publishers
 - authors: Neal, R. M.
   year: 2011
   title: MCMC using Hamiltonian dynamics

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 import pandas as pd
 
 from simstudy.core.cells import Cell
+from simstudy.report.bibliography import Citations, Work
 from simstudy.report.charts import Chart, Choropleths
 
 if TYPE_CHECKING:
@@ -83,7 +84,23 @@ class CellFigure:
     model: str | None = None
 
 
-Block: TypeAlias = Text | Table | Figure | Drawing | CellFigure
+@dataclass(frozen=True)
+class References:
+    """The works that a report's methods cite."""
+
+    works: tuple[Work, ...]
+    model: None = None
+
+    @classmethod
+    def of(cls, cite: Citations) -> list[Block]:
+        return [cls(tuple(works))] if (works := cite.works) else []
+
+    @property
+    def bibtex(self) -> str:
+        return "\n".join(f"{work.bibtex}\n" for work in self.works)
+
+
+Block: TypeAlias = Text | Table | References | Figure | Drawing | CellFigure
 Role: TypeAlias = Literal["answer", "evidence", "diagnostics", "methods"]
 
 

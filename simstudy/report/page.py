@@ -17,7 +17,7 @@ from simstudy.core.errors import notice
 from simstudy.core.files import write_whole
 from simstudy.core.machine import available_cores
 from simstudy.report import live
-from simstudy.report.blocks import Block, Figure, Report, Role, Table, Text
+from simstudy.report.blocks import Block, Figure, References, Report, Role, Table, Text
 from simstudy.report.figure_files import remove_figures, write_figures
 from simstudy.report.selection import Selection
 from simstudy.report.tables import table_view
@@ -61,6 +61,8 @@ def _html(report: Report, blocks: Sequence[Block], pictures: dict[Block, dict[st
                 return shared | {"kind": "text"}
             case Table():
                 return shared | {"kind": "table"} | table_view(block, selection)
+            case References():
+                return shared | {"kind": "references"}
             case Figure():
                 return shared | {"kind": "figure"}
         return shared | drawn.view(block)

@@ -1,7 +1,10 @@
 import re
 from pathlib import Path
+from urllib.parse import unquote
 
 from simstudy.report.bibliography import Citations, bibliography
+from simstudy.report.blocks import References, Report, Section, Text
+from simstudy.report.page import write_report
 
 ROOT = Path(__file__).parents[2]
 MONTHS = "Jan|Feb|March|Mar|Apr|May|June|July|Aug|Sep|Oct|Nov|Dec"
@@ -56,3 +59,15 @@ def test_works_are_given_as_text_and_as_bibtex():
     for work in bibliography():
         assert work.bibtex.isascii()
         assert not re.search(r"(?<!\\)[&%#$]", work.bibtex)
+
+
+def test_the_page_gives_references_as_text_and_as_bibtex(tmp_path):
+    cite = Citations()
+    blocks = [Text(cite("As in Kulldorff, Tango and Park (2003).")), *References.of(cite)]
+    page = write_report(Report("", "", [Section("Methods", blocks, "methods")]), tmp_path)
+    html = page.read_text(encoding="utf-8")
+    assert "Kulldorff, M., Tango, T. and Park, P. (2003). Power comparisons" in html
+    assert r"journal = {Computational Statistics \&amp; Data Analysis}" in html
+    assert unquote(re.search(r'download="references.bib" href=".*?,(.*?)"', html)[1]) == (
+        blocks[1].bibtex
+    )

@@ -55,7 +55,7 @@ def _fitting(fit: HistoryResults) -> str:
     if by_em:
         sentences.append(
             f"We fitted {joined(by_em)} by Monte Carlo EM. Its estimates are of maximum "
-            "likelihood, with 95% confidence intervals from Louis's standard errors. Its area "
+            "likelihood, with 95% confidence intervals from the method of Louis (1982). Its area "
             "effects and probabilities of being a stayer take those estimates as known."
         )
     if fit.answer.ranking.get("p_no_stayers", pd.Series()).notna().any():
