@@ -72,8 +72,20 @@ def test_a_multi_state_fit_finds_the_covariate_and_the_area(events, edges, tmp_p
     assert end["lower"] < end["nelson_aalen"] < end["upper"]
     assert end["unadjusted"] > 1.2 * end["nelson_aalen"]
     sections = {section.title: section.blocks for section in history_report(tmp_path).sections}
-    assert sections["Findings"][0].text.startswith("MVN has the lowest DIC")
-    assert len(sections["Cumulative intensities"][0].draw().axes) == 2
+    said = {
+        model: " ".join(
+            b.text for b in sections["Findings"] if b.model == model and hasattr(b, "text")
+        )
+        for model in ("MVN", "none", None)
+    }
+    assert said[None].startswith("MVN has the lowest DIC")
+    assert "well->ill in 01" in said["MVN"]
+    assert "typical area" not in said["none"]
+    assert "higher x goes with more of well->ill" in said["none"]
+    assert "results of MVN, which has converged" in said["MVN"]
+    assert len(sections["Cumulative intensities"][0].content) == 2
+    cited = [work.key for work in sections["Methods"][-1].works]
+    assert cited == ["nathoo2005", "spiegelhalter2002", "vehtari2021"]
 
 
 def test_an_unconverged_fit_warns_and_a_fit_of_counts_replaces_it(fit, panel):

@@ -83,6 +83,8 @@ def test_tables_measure_the_fits_against_the_truth(write, guessing, tmp_path):
     assert auc["auc"].iloc[1] == pytest.approx(0.5)
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "DIC most often picked &lt;b&gt; at p_mover 0.7" in page
+    assert "The 95% intervals of &lt;b&gt; at p_mover 1 held the true values 100%" in page
+    assert "Nathoo, F. S. (2005)" in page
 
 
 @pytest.mark.parametrize("preset", KINDS)

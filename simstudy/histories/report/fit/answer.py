@@ -60,8 +60,8 @@ WORDINGS = {
         curves_title="Cumulative intensities",
         curves="Each transition's cumulative baseline intensity",
         beside_curves="The Nelson-Aalen estimate weights those at risk by their fitted covariate "
-        "and area effects, as Breslow's does. Where it leaves the band for long, the baseline's "
-        "form does not suit the data. It is noisy where few are at risk.",
+        "and area effects, as Breslow's does. Where it leaves the interval for long, the "
+        "baseline's form does not suit the data. It is noisy where few are at risk.",
         seen_transitions=" The allowed transitions were taken to be those seen.",
     ),
 }
@@ -146,65 +146,71 @@ class HistoryAnswer:
         return likely.sort_values("stayer", ascending=False, kind="stable")
 
     def paragraphs(self) -> list[str]:
-        ranking = self.ranking.dropna(subset="dic")
-        choice = dic_choice(ranking) if len(ranking) > 1 else ""
-        parts = self._stayers(), choice, self._areas(), self._checks()
+        best = self.best
+        parts = self.of_stayers(best), self.choice(), self.of_areas(best), self.of_checks(best)
         return list(filter(None, parts))
 
-    def _stayers(self) -> str:
-        model = self.models[self.best]
+    def choice(self) -> str:
+        ranking = self.ranking.dropna(subset="dic")
+        return dic_choice(ranking) if len(ranking) > 1 else ""
+
+    def failed_checks(self, name: str) -> list[str]:
+        checks = self.rows("checks", name).to_dict("records")
+        return [c["statistic"] for c in checks if not MISFIT <= c["predictive_p"] <= 1 - MISFIT]
+
+    def of_stayers(self, name: str) -> str:
+        model = self.models[name]
         if not model.has_stayers:
             return ""
-        label = self.label(self.best)
+        label = self.label(name)
         if model.no_stayers == 1:
             return f"{label} assumes that there are no stayers."
         sentences = []
-        probability = self.ranking.loc[self.best, "p_no_stayers"]
+        probability = self.ranking.loc[name, "p_no_stayers"]
         if model.no_stayers > 0 and pd.notna(probability):
             sentences.append(_test_for_stayers(label, probability, model.no_stayers))
         else:
             sentences.append(
                 f"{label} allows for stayers, without a test of whether there are any."
             )
-        movers = self.rows("parameters", self.best).set_index("parameter").loc["p_mover"]
+        movers = self.rows("parameters", name).set_index("parameter").loc["p_mover"]
         at_means = " at the covariates' means" * any(of == "mover" for _, of in model.share_terms)
         share = f"The estimated share of stayers{at_means} is {1 - movers['mean']:.1%}"
         if pd.notna(movers["lower"]):
             share += f" (95% interval {1 - movers['upper']:.1%} to {1 - movers['lower']:.1%})"
         sentences.append(f"{share}.")
-        if len(subjects := self.rows("subjects", self.best)):
+        if len(subjects := self.rows("subjects", name)):
             never = int((subjects["periods_in_state_1"] == 0).sum())
             sentences.append(
                 f"Of {counted(never, 'subject')} never seen in state 1, the number more likely "
-                f"than not to be stayers is {len(self.likely_stayers(self.best)):,}."
+                f"than not to be stayers is {len(self.likely_stayers(name)):,}."
             )
         return " ".join(sentences)
 
-    def _areas(self) -> str:
-        areas = self.rows("areas", self.best)
+    def of_areas(self, name: str) -> str:
+        areas = self.rows("areas", name)
         if areas.empty:
             return ""
-        counts = self.raised(self.best)["transition"].value_counts(sort=False)
+        counts = self.raised(name)["transition"].value_counts(sort=False)
         where = joined(
-            f"in {counted(int(counts[name]), 'area')} for {name}"
-            for name in self.tables["transitions"]["transition"]
-            if name in counts
+            f"in {counted(int(counts[transition]), 'area')} for {transition}"
+            for transition in self.tables["transitions"]["transition"]
+            if transition in counts
         )
         what = self.words.raised
         return (
-            f"Under {self.label(self.best)}, the {what} raised with a probability of {RAISED} or "
+            f"Under {self.label(name)}, the {what} raised with a probability of {RAISED} or "
             f"more {where or 'in no area'}, out of {areas['area'].nunique():,}."
         )
 
-    def _checks(self) -> str:
-        checks = self.rows("checks", self.best)
+    def of_checks(self, name: str) -> str:
+        checks = self.rows("checks", name)
         if checks.empty:
             return ""
-        label = self.label(self.best)
-        failed = checks[~checks["predictive_p"].between(MISFIT, 1 - MISFIT)]
-        if failed.empty:
+        label = self.label(name)
+        if not (failed := self.failed_checks(name)):
             return f"All {len(checks)} predictive checks agree with {label}."
-        counts = joined(f"'{name}'" for name in failed["statistic"])
+        counts = joined(f"'{statistic}'" for statistic in failed)
         return f"{label} does not reproduce the observed counts of {counts}, so it may not fit."
 
 

@@ -4,11 +4,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy.core.text import counted, describe_versions, joined
+from simstudy.core.text import counted, describe_versions
 from simstudy.fitting.report.stored import formatted
 from simstudy.histories.report.fit import estimates, figures
+from simstudy.histories.report.fit.answer import RAISED
+from simstudy.histories.report.fit.findings import findings
 from simstudy.histories.report.fit.results import HistoryResults
-from simstudy.report.blocks import Block, Report, Section, Table, Text
+from simstudy.histories.report.methods import describe_fitting
+from simstudy.report.bibliography import Citations
+from simstudy.report.blocks import Block, References, Report, Section, Table, Text
 
 
 def methods(fit: HistoryResults) -> list[Block]:
@@ -27,59 +31,43 @@ def methods(fit: HistoryResults) -> list[Block]:
         "Events": formatted(transitions["events"], ",.0f"),
         f"{words.at_risk} at risk": list(transitions["at_risk"]),
     }
-    models = [
-        Text(f"{name}: {model.summary}. In full: {'; '.join(model.describe())}.")
-        for name, model in fit.entries.items()
-    ]
+    cite = Citations()
+    *models, fitting = describe_fitting(list(fit.entries.values()), fit.spec.sampler, cite)
+    fitting += " A ratio is the exponential of its log's estimate."
+    if fit.having("areas"):
+        fitting += (
+            " An area was called raised for a transition if the probability that its effect was "
+            f"above 0 was at least {RAISED}."
+        )
+    if fit.answer.ranking.get("p_no_stayers", pd.Series()).notna().any():
+        fitting += cite(
+            " The evidence on stayers is worded by its Bayes factor: some from 3, strong from 20 "
+            "and very strong from 150 (Kass and Raftery 1995)."
+        )
     software = describe_versions(fit.manifest["versions"])
     return [
         Text(data),
         Table(pd.DataFrame(rows), "The transitions in the data."),
-        *models,
-        Text(_fitting(fit)),
-        Text(f"The seed was {fit.spec.seed}. The software was {software}."),
+        *map(Text, models),
+        Text(f"{fitting} The seed was {fit.spec.seed}. The software was {software}."),
+        *References.of(cite),
     ]
-
-
-def _fitting(fit: HistoryResults) -> str:
-    sampler, by_em = fit.spec.sampler, fit.answer.by_em
-    sentences = []
-    if sampled := [name for name in fit.entries if name not in by_em]:
-        sentences.append(
-            f"We fitted {joined(sampled)} by Markov chain Monte Carlo, until the effective sample "
-            f"sizes were at least {sampler.min_ess:,.0f} and R-hat at most {sampler.max_rhat:g}, "
-            f"or for at most {sampler.max_sweeps:,} sweeps a chain. Estimates are posterior means, "
-            "with 95% equal-tailed credible intervals. A ratio is the exponential of its log's "
-            "estimate. The criterion is DIC (Spiegelhalter et al. 2002)."
-        )
-    if by_em:
-        sentences.append(
-            f"We fitted {joined(by_em)} by Monte Carlo EM. Its estimates are of maximum "
-            "likelihood, with 95% confidence intervals from the method of Louis (1982). Its area "
-            "effects and probabilities of being a stayer take those estimates as known."
-        )
-    if fit.answer.ranking.get("p_no_stayers", pd.Series()).notna().any():
-        sentences.append(
-            "The evidence on stayers is worded by its Bayes factor: some from 3, strong from 20 "
-            "and very strong from 150 (Kass and Raftery 1995)."
-        )
-    return " ".join(sentences)
 
 
 def history_report(folder: Path) -> Report:
     fit = HistoryResults.read(folder)
     words = fit.answer.words
-    contents = {
-        "Findings": estimates.findings(fit),
-        "Covariate effects": estimates.covariate_effects(fit),
-        "Area effects": [*figures.area_effects(fit), *estimates.correlations(fit)],
-        "Stayers": figures.stayers(fit),
-        words.curves_title: figures.curves(fit),
-        "Model comparison": estimates.comparison(fit),
-        "Predictive checks": figures.checks(fit),
-        "Parameters and convergence": estimates.convergence(fit),
-        "Methods": methods(fit),
-    }
+    sections = [
+        findings(fit),
+        Section("Area effects", [*figures.exceedances(fit), *estimates.correlations(fit)]),
+        Section("Covariate effects", estimates.covariate_effects(fit)),
+        Section("Stayers", figures.stayers(fit)),
+        Section(words.curves_title, figures.curves(fit)),
+        Section("Model comparison", estimates.comparison(fit), "diagnostics"),
+        Section("Predictive checks", figures.checks(fit), "diagnostics"),
+        Section("Parameters and convergence", estimates.convergence(fit), "diagnostics"),
+        Section("Methods", methods(fit), "methods"),
+    ]
     manifest = fit.manifest
     extent = f"{counted(manifest['subjects'], 'subject')}, {counted(manifest['areas'], 'area')}"
     if periods := manifest["periods"]:
@@ -87,5 +75,6 @@ def history_report(folder: Path) -> Report:
     return Report(
         title=f"{words.title}: {folder.resolve().name}",
         subtitle=f"{extent}. Fitted with {', '.join(fit.entries)}.",
-        sections=[Section(title, blocks) for title, blocks in contents.items() if blocks],
+        sections=[section for section in sections if section.blocks],
+        first_model=fit.answer.best,
     )

@@ -1,65 +1,54 @@
 """The plots of a fit of histories. Most have a panel for each transition."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from simstudy.core.text import shortened
-from simstudy.fitting.report.plots import GUIDE, grid, legend, log_axis, short
+from simstudy.fitting.report.plots import grid, short
+from simstudy.report.charts import Axis, Chart, Marks
 from simstudy.report.style import INK
 
-MAX_TICKS = 8
+MAX_NAMED = 40
 MAX_BINS = 30
 
 
-def ranked_effects(areas: pd.DataFrame, colour: str, label: str) -> Figure:
-    figure, panels = _by_transition(areas)
-    for axes, rows in panels:
-        ranked, rank = rows.sort_values("ratio", ascending=False), np.arange(1, len(rows) + 1)
-        axes.vlines(rank, ranked["ratio_lower"], ranked["ratio_upper"], colour, lw=0.6, alpha=0.6)
-        axes.plot(rank, ranked["ratio"], "o", color=INK, ms=2, mew=0)
-        axes.axhline(1, color=INK, linewidth=0.7, linestyle="--")
-        axes.set(xlabel="Rank of the area", ylabel=label)
-        log_axis(axes, "y")
-    return figure
+def by_transition(rows: pd.DataFrame, chart: Callable[[pd.DataFrame], Chart]) -> dict[str, Chart]:
+    return {str(name): chart(group) for name, group in rows.groupby("transition")}
 
 
-def correlations(rows: pd.DataFrame, colour: str) -> Figure:
-    figure, [axes] = grid(1, 0.2 + 0.25 * len(rows))
-    places = np.arange(len(rows))
-    axes.hlines(places, rows["lower"], rows["upper"], colour)
-    axes.plot(rows["mean"], places, "o", color=colour)
-    axes.axvline(0, **GUIDE)
-    axes.set_yticks(places, [shortened(pair.replace(",", " with "), 60) for pair in rows["pair"]])
-    axes.set(xlim=(-1.02, 1.02), ylim=(len(rows) - 0.5, -0.5), xlabel="Correlation")
-    return figure
+def intervals(rows: pd.DataFrame, names: pd.Series, axis: Axis, colour: str) -> Chart:
+    """A named line for each row's `mean`, `lower` and `upper`."""
+    mean, lower, upper = rows[["mean", "lower", "upper"]].to_numpy(float).T
+    marks = Marks("", colour, mean, np.arange(len(rows)), "points", (lower, upper))
+    return Chart(axis, Axis("", categories=list(names)), [marks])
 
 
-def cumulative(curves: pd.DataFrame, colour: str) -> Figure:
-    figure, panels = _by_transition(curves.sort_values("time", kind="stable"))
-    for axes, rows in panels:
-        _band(axes, rows["time"].to_numpy(), rows, colour)
-        label = "Nelson-Aalen, adjusted"
-        axes.step(rows["time"], rows["nelson_aalen"], where="post", color=INK, lw=0.7, label=label)
-        axes.set(xlabel="Time", ylabel="Cumulative intensity", xlim=(0, None), ylim=(0, None))
-    legend(figure, axes)
-    return figure
+def ranked_effects(areas: pd.DataFrame, colour: str, label: str) -> Chart:
+    ranked, axis = areas.sort_values("mean", ascending=False), Axis(label, log=True, reference=1)
+    ratios = ranked[["mean", "lower", "upper"]].apply(np.exp)
+    if len(ranked) <= MAX_NAMED:
+        return intervals(ratios, ranked["name"], axis, colour)
+    mean, lower, upper = ratios.to_numpy(float).T
+    marks = Marks("", colour, np.arange(1, len(mean) + 1), mean, "points", None, (lower, upper))
+    return Chart(Axis("Rank of the area"), axis, [marks])
 
 
-def trends(curves: pd.DataFrame, colour: str) -> Figure:
-    figure, panels = _by_transition(curves)
-    for axes, rows in panels:
-        steps = np.arange(len(rows))
-        _band(axes, steps, rows, colour)
-        axes.plot(steps, rows["observed"], "o", color=INK, label="Observed, in all subjects")
-        named = slice(None, None, 1 + (len(rows) - 1) // MAX_TICKS)
-        axes.set_xticks(steps[named], map(short, rows["period"].iloc[named]))
-        axes.set(xlabel="Period entered", ylabel="Probability", ylim=(0, None))
-    legend(figure, axes)
-    return figure
+def cumulative(curves: pd.DataFrame, colour: str) -> Chart:
+    rows = curves.sort_values("time", kind="stable")
+    time, heights = rows["time"].to_numpy(float), rows["nelson_aalen"].to_numpy(float)
+    steps = Marks("Nelson-Aalen, adjusted", INK, time.repeat(2)[1:], heights.repeat(2)[:-1])
+    return Chart(Axis("Time"), Axis("Cumulative intensity"), [*_band(time, rows, colour), steps])
+
+
+def trends(rows: pd.DataFrame, colour: str) -> Chart:
+    steps, periods = np.arange(len(rows)), list(map(str, rows["period"]))
+    seen = Marks(
+        "Observed, in all subjects", INK, steps, rows["observed"].to_numpy(float), "points"
+    )
+    axes = Axis("Period entered", categories=periods), Axis("Probability", reference=0)
+    return Chart(*axes, [*_band(steps, rows, colour), seen])
 
 
 def stayers(probabilities: np.ndarray, colour: str) -> Figure:
@@ -90,17 +79,10 @@ def iterations(paths: Mapping[str, np.ndarray], colour: str) -> Figure:
     return figure
 
 
-def _by_transition(rows: pd.DataFrame) -> tuple[Figure, Iterator[tuple[Axes, pd.DataFrame]]]:
-    groups = dict(list(rows.groupby("transition")))
-    figure, panels = grid(len(groups), 2, columns=2 if len(groups) == 4 else 3)
-    for axes, name in zip(panels, groups, strict=True):
-        axes.set_title(short(str(name)))
-    return figure, zip(panels, groups.values(), strict=True)
-
-
-def _band(axes: Axes, x: np.ndarray, rows: pd.DataFrame, colour: str) -> None:
-    axes.fill_between(x, rows["lower"], rows["upper"], color=colour, alpha=0.25, linewidth=0)
-    axes.plot(x, rows["mean"], color=colour, label="Fitted")
+def _band(x: np.ndarray, rows: pd.DataFrame, colour: str) -> list[Marks]:
+    mean, *ends = rows[["mean", "lower", "upper"]].to_numpy(float).T
+    edges = (Marks("95% interval", colour, x, end, "dashed") for end in ends)
+    return [Marks("Fitted", colour, x, mean), *edges]
 
 
 CURVES = {"mover-stayer": trends, "multi-state": cumulative}

@@ -1,42 +1,16 @@
-"""The answer, and the tables and plots behind it: covariates, correlations, DIC and traces."""
+"""The tables and plots behind the findings: covariates, correlations, DIC and traces."""
 
 from functools import partial
 
 import pandas as pd
 
-from simstudy.fitting.report import plots
 from simstudy.fitting.report.dic import CLOSE
 from simstudy.fitting.report.figures import trace_figure
 from simstudy.fitting.report.stored import formatted, with_interval
 from simstudy.histories.report.fit import drawing
-from simstudy.histories.report.fit.answer import RAISED, remedy
 from simstudy.histories.report.fit.results import HistoryResults
-from simstudy.report.blocks import Block, Figure, Table, Text
-
-MAX_LISTED = 25
-
-
-def findings(fit: HistoryResults) -> list[Block]:
-    answer, advice = fit.answer, remedy(fit.entries.values())
-    blocks: list[Block] = [Text(text, "answer") for text in answer.paragraphs()]
-    blocks += [
-        Text(f"{model} has not converged: {why}. Do not rely on its results. {advice}", "warning")
-        for model, why in fit.manifest["complaints"].items()
-    ]
-    if answer.best in fit.having("areas") and len(raised := answer.raised(answer.best)):
-        shown = raised.head(MAX_LISTED)
-        rows = {
-            "Area": list(shown["name"]),
-            "Transition": list(shown["transition"]),
-            "Events": formatted(shown["events"], ",.0f"),
-            f"{answer.words.ratio.capitalize()} (95% interval)": _ratios(shown, "#.3g"),
-            "P(ratio > 1)": formatted(shown["exceedance"], ".3f"),
-        }
-        caption = f"Areas raised with a probability of {RAISED} or more."
-        if len(shown) < len(raised):
-            caption += f" These are the first {MAX_LISTED}; areas.csv has them all."
-        blocks.append(Table(pd.DataFrame(rows), caption))
-    return blocks
+from simstudy.report.blocks import Block, Drawing, Figure, Table
+from simstudy.report.charts import Axis, Chart, Marks
 
 
 def covariate_effects(fit: HistoryResults) -> list[Block]:
@@ -55,25 +29,21 @@ def covariate_effects(fit: HistoryResults) -> list[Block]:
         f"A coefficient is the log {ratio} per unit of its covariate, which is neither centred "
         f"nor scaled.{fit.answer.words.about_ratios}"
     )
-    figures = [
-        Figure(
-            f"covariate-effects-{model}",
-            f"The coefficients of {fit.label(model)}, with 95% intervals.",
-            partial(
-                plots.estimates,
-                of_model.assign(
-                    label=of_model["transition"],
-                    panel=of_model["covariate"],
-                    colour=fit.colours[model],
-                ),
-                f"Log {ratio} per unit",
-            ),
-            model,
-        )
-        for model in fit.answer.ranked
-        if len(of_model := effects[effects["model"] == model])
-    ]
-    return [Table(pd.DataFrame(rows), caption), *figures]
+    blocks: list[Block] = [Table(pd.DataFrame(rows), caption)]
+    for model in fit.answer.ranked:
+        charts = {
+            str(covariate): drawing.intervals(
+                group,
+                group["transition"],
+                Axis(f"Log {ratio} per unit of {covariate}", reference=0),
+                fit.colours[model],
+            )
+            for covariate, group in effects[effects["model"] == model].groupby("covariate")
+        }
+        if charts:
+            caption = f"The coefficients of {fit.label(model)}, with 95% intervals."
+            blocks.append(Drawing(f"covariate-effects-{model}", caption, charts, model))
+    return blocks
 
 
 def correlations(fit: HistoryResults) -> list[Block]:
@@ -88,8 +58,12 @@ def correlations(fit: HistoryResults) -> list[Block]:
                 f"{fit.label(model)}, with 95% intervals. Above 0, an area that is high in one "
                 "tends to be high in the other."
             )
-            draw = partial(drawing.correlations, rows.assign(pair=pairs), fit.colours[model])
-            blocks.append(Figure(f"correlations-{model}", caption, draw, model))
+            axis, names = (
+                Axis("Correlation", (-1.02, 1.02), reference=0),
+                pairs.str.replace(",", " with "),
+            )
+            chart = drawing.intervals(rows, names, axis, fit.colours[model])
+            blocks.append(Drawing(f"correlations-{model}", caption, {"": chart}, model))
     return blocks
 
 
@@ -114,10 +88,14 @@ def comparison(fit: HistoryResults) -> list[Block]:
     caption = "A lower DIC is better. pD is the effective number of parameters."
     blocks: list[Block] = [Table(rows, caption)]
     if len(dic := ranking["dic"].dropna()) > 1:
-        gaps = (dic - dic.min()).rename(index=fit.label).to_frame("DIC")
-        draw = partial(plots.gaps, gaps, [fit.colours[model] for model in dic.index], CLOSE)
-        caption = f"Each model's DIC above the lowest. Gaps up to {CLOSE} (dashed) mean little."
-        blocks.append(Figure("model-comparison", caption, draw))
+        marks = [
+            Marks("", fit.colours[str(model)], [gap], [k], "points")
+            for k, (model, gap) in enumerate((dic - dic.min()).items())
+        ]
+        models = Axis("", categories=list(map(fit.label, dic.index)))
+        chart = Chart(Axis("DIC above the lowest", reference=CLOSE), models, marks)
+        caption = f"Each model's DIC above the lowest. Gaps up to {CLOSE} (the line) mean little."
+        blocks.append(Drawing("model-comparison", caption, {"": chart}))
     return blocks
 
 
@@ -132,7 +110,7 @@ def convergence(fit: HistoryResults) -> list[Block]:
     if parameters["ess"].notna().any():
         rows["ESS"] = formatted(parameters["ess"], ",.0f")
         rows["R-hat"] = formatted(parameters["rhat"], ".3f")
-    caption = "variance and correlation are of the area effects." + answer.words.about_parameters
+    caption = "Any variance or correlation is of the area effects." + answer.words.about_parameters
     traced = set(fit.traces["model"])
     figures = [
         _iterations(fit, model) if model in answer.by_em else trace_figure(fit, model)

@@ -9,38 +9,50 @@ from simstudy.fitting.report.figures import NO_SHAPES, map_figure
 from simstudy.fitting.report.stored import formatted, with_interval
 from simstudy.histories.report.fit import drawing
 from simstudy.histories.report.fit.answer import as_ratios
-from simstudy.histories.report.fit.estimates import MAX_LISTED
 from simstudy.histories.report.fit.results import HistoryResults
-from simstudy.report.blocks import Block, Figure, Table, Text
+from simstudy.report.blocks import Block, Drawing, Figure, Table, Text
 from simstudy.report.style import ColourScale
 
+MAX_SUBJECTS = 1000
 
-def area_effects(fit: HistoryResults) -> list[Block]:
-    if not (models := fit.having("areas")):
+
+def effects_of(fit: HistoryResults, model: str) -> list[Block]:
+    """Maps on the scale that all models share, or else ranked plots."""
+    if model not in fit.having("areas"):
         return []
-    ratio = fit.answer.words.ratio
+    ratio, areas = fit.answer.words.ratio, as_ratios(fit.rows("areas", model))
+    name, caption = (
+        f"effects-{model}",
+        f"Each area's effect on each transition under {fit.label(model)}, as an {ratio} against a "
+        "typical area with the same covariates. Above 1, the transition happens more readily.",
+    )
+    if not fit.outlines:
+        chart = partial(drawing.ranked_effects, colour=fit.colours[model], label=ratio.capitalize())
+        charts = drawing.by_transition(areas, chart)
+        return [Drawing(name, f"{caption} Bars are 95% intervals.", charts, model)]
     scale = ColourScale.of_risks(ratio.capitalize(), np.exp(fit.tables["areas"]["mean"].to_numpy()))
-    chances = ColourScale.diverging("P(ratio > 1)", 0.5, 0.5)
-    blocks: list[Block] = [] if fit.outlines else [Text(NO_SHAPES, "note")]
-    for model in models:
-        areas, label = as_ratios(fit.rows("areas", model)), fit.label(model)
-        caption = (
-            f"Each area's effect on each transition under {label}, as an {ratio} against a "
-            "typical area with the same covariates."
+    return [map_figure(fit, name, caption, scale, _by_transition(fit, areas, "ratio"), model)]
+
+
+def exceedances(fit: HistoryResults) -> list[Block]:
+    if not fit.outlines:
+        return [Text(NO_SHAPES, "note")] if fit.having("areas") else []
+    return [
+        map_figure(
+            fit,
+            f"exceedance-{model}",
+            f"The probability that an area's effect is raised, under {fit.label(model)}.",
+            ColourScale.diverging("P(ratio > 1)", 0.5, 0.5),
+            _by_transition(fit, fit.rows("areas", model), "exceedance"),
+            model,
         )
-        if not fit.outlines:
-            draw = partial(drawing.ranked_effects, areas, fit.colours[model], ratio.capitalize())
-            blocks.append(Figure(f"effects-{model}", f"{caption} With 95% intervals.", draw, model))
-            continue
-        raised = f"The probability that an area's effect is raised, under {label}."
-        for name, text, colours, column in (
-            ("effects", caption, scale, "ratio"),
-            ("exceedance", raised, chances, "exceedance"),
-        ):
-            wide = areas.pivot(index="area", columns="transition", values=column)
-            values = {transition: fit.on_map(wide[transition]) for transition in fit.transitions}
-            blocks.append(map_figure(fit, f"{name}-{model}", text, colours, values, model))
-    return blocks
+        for model in fit.having("areas")
+    ]
+
+
+def _by_transition(fit: HistoryResults, areas: pd.DataFrame, column: str) -> dict[str, pd.Series]:
+    wide = areas.pivot(index="area", columns="transition", values=column)
+    return {transition: fit.on_map(wide[transition]) for transition in fit.transitions}
 
 
 def stayers(fit: HistoryResults) -> list[Block]:
@@ -48,16 +60,9 @@ def stayers(fit: HistoryResults) -> list[Block]:
     if not models:
         return []
     blocks: list[Block] = []
-    if len(likely := fit.answer.likely_stayers(models[0]).head(MAX_LISTED)):
-        rows = {
-            "Subject": list(likely["subject"]),
-            "Area": list(likely["area"]),
-            "Periods seen": formatted(likely["periods"], ",.0f"),
-            "P(stayer)": formatted(likely["stayer"], ".3f"),
-        }
-        caption = f"The likeliest stayers under {fit.label(models[0])}; subjects.csv has them all."
-        blocks.append(Table(pd.DataFrame(rows), caption))
     for model in models:
+        if len(likely := fit.answer.likely_stayers(model)):
+            blocks.append(_likely_stayers(fit, model, likely))
         subjects, label = fit.rows("subjects", model), fit.label(model)
         never = subjects.loc[subjects["periods_in_state_1"] == 0, "stayer"].to_numpy()
         caption = (
@@ -76,14 +81,26 @@ def stayers(fit: HistoryResults) -> list[Block]:
     return blocks
 
 
+def _likely_stayers(fit: HistoryResults, model: str, likely: pd.DataFrame) -> Table:
+    headings = {"subject": "Subject", "area": "Area", "periods": "Periods seen"}
+    headings["stayer"] = "P(stayer)"
+    caption = f"The subjects more likely than not to be stayers, under {fit.label(model)}."
+    if len(likely) > MAX_SUBJECTS:
+        caption += f" These are the first {MAX_SUBJECTS:,}; subjects.csv has them all."
+    rows = likely.head(MAX_SUBJECTS)[list(headings)].rename(columns=headings)
+    return Table(rows, caption, model=model, formats={"P(stayer)": "{:.3f}"})
+
+
 def curves(fit: HistoryResults) -> list[Block]:
     words, plot = fit.answer.words, drawing.CURVES[fit.answer.preset]
     return [
-        Figure(
+        Drawing(
             f"curves-{model}",
             f"{words.curves} under {fit.label(model)}, with its 95% interval, where covariates and "
             f"area effects are 0. {words.beside_curves}",
-            partial(plot, fit.rows("curves", model), fit.colours[model]),
+            drawing.by_transition(
+                fit.rows("curves", model), partial(plot, colour=fit.colours[model])
+            ),
             model,
         )
         for model in fit.having("curves")

@@ -17,15 +17,21 @@ from simstudy.report.outlines import Outlines
 
 @dataclass(frozen=True, eq=False)
 class HistoryResults(StoredFit[HistoryFitSpec, HistoryModel]):
+    drawn_ids: tuple[str, ...]
+    """Of the outlines, which have the areas' names."""
+
     @classmethod
     def read(cls, path: Path) -> Self:
         folder = FitFolder(path)
         manifest, shapes, outlines = folder.manifest(), folder.shapes(), None
+        tables, ids = folder.tables(), () if shapes is None else tuple(shapes.index)
         if shapes is not None:
-            ids = tuple(shapes.index)
-            outlines = Outlines.of_shapes(shapes.to_numpy(), ids, manifest["geographic"])
+            areas = tables.get("areas", pd.DataFrame(columns=["area", "name"]))
+            named = dict(zip(areas["area"], areas["name"], strict=True))
+            names = tuple(named.get(area, area) for area in ids)
+            outlines = Outlines.of_shapes(shapes.to_numpy(), names, manifest["geographic"])
         models = {model.name: model for model in folder.entries()}
-        return cls(manifest, folder.spec(), models, folder.tables(), folder.traces(), outlines)
+        return cls(manifest, folder.spec(), models, tables, folder.traces(), outlines, ids)
 
     @cached_property
     def answer(self) -> HistoryAnswer:
@@ -40,5 +46,4 @@ class HistoryResults(StoredFit[HistoryFitSpec, HistoryModel]):
         return [model for model in self.answer.ranked if len(self.answer.rows(table, model))]
 
     def on_map(self, by_area: pd.Series) -> pd.Series:
-        assert self.outlines
-        return by_area.reindex(self.outlines.names)
+        return by_area.reindex(self.drawn_ids)

@@ -1,7 +1,6 @@
 """The report of a study of histories: its answer, its sections, and its summary in the terminal."""
 
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +10,15 @@ from scipy.stats import binom
 from simstudy.core.text import counted, describe_versions, joined, level_label, percent
 from simstudy.fitting.report.dic import FEWER_WITH_DIC
 from simstudy.histories.measures import CONFIDENCE
+from simstudy.histories.report.methods import describe_fitting
 from simstudy.histories.report.study import results
 from simstudy.histories.report.study.context import HistoryContext, cell_label
+from simstudy.histories.report.study.findings import in_plain_words
 from simstudy.histories.study import HistoryStudy
 from simstudy.histories.tables import HIDDEN_STAYERS, RAISED_AREAS, STAYERS
-from simstudy.report.blocks import Block, Figure, Report, Section, Table, Text
+from simstudy.report.bibliography import Citations
+from simstudy.report.blocks import Block, Drawing, References, Report, Section, Table, Text
 from simstudy.report.charts import Choropleths
-from simstudy.report.drawing.maps import choropleth_figure
 from simstudy.report.outlines import Outlines
 from simstudy.report.page import write_report
 from simstudy.report.style import ColourScale
@@ -27,10 +28,15 @@ from simstudy.runner.folder import RunFolder
 from simstudy.runner.tally import Tally, shortfalls
 
 EVALUATION = (
-    "Estimates are posterior means with 95% credible intervals or, from Monte Carlo EM, maximum "
-    "likelihood estimates with 95% confidence intervals. An area is raised for a transition if its "
-    "true effect is above 0, and is scored by the probability of that. ROC curves pool all data "
-    "sets of a cell. Monte Carlo standard errors are jackknives over data sets."
+    "For the parameters that have a true value we found bias, root mean squared error and the "
+    "coverage of 95% intervals (Morris, White and Crowther 2019). An area was raised for a "
+    "transition if its true effect was above 0, and was scored by the probability of that. ROC "
+    "curves pooled all data sets of a cell, and Monte Carlo standard errors came from a jackknife "
+    "over data sets. Unconverged fits were kept, and failed fits were left out."
+)
+STAYER_TEST = (
+    " Stayers were scored by their probability of being one. Where a model tested for stayers, it "
+    "found some if the probability that p_mover was 1 was below one half."
 )
 
 
@@ -70,7 +76,7 @@ def _true_effects(study: HistoryStudy) -> list[Block]:
         f"The areas' simulated effects in the first data set at {cell_label(cell)}. Every data set "
         "has a draw of its own."
     )
-    return [Figure("true_effects", caption, partial(choropleth_figure, maps))]
+    return [Drawing("true_effects", caption, maps)]
 
 
 def methods(study: HistoryStudy, versions: Mapping[str, str]) -> list[Block]:
@@ -79,21 +85,34 @@ def methods(study: HistoryStudy, versions: Mapping[str, str]) -> list[Block]:
     covariates = (
         f" {name} was {covariate.describe()}." for name, covariate in process.covariates.items()
     )
-    models = [(model.name, "; ".join(model.describe())) for model in study.spec.models]
+    weighted = ", with weights on its links" * (study.map.graph.weights is not None)
+    factors = [f"{name} ({joined(levels, 30)})" for name, levels in study.spec.factors.items()]
+    simulation = (
+        f"We simulated histories on a map of {counted(study.most_areas, 'area')}{weighted}. "
+        f"{story}{''.join(covariates)} The design had {counted(len(study.cells), 'cell')}, over "
+        f"{joined(factors)}, with {counted(study.spec.replicates, 'data set')} planned for each."
+    )
+    cite = Citations()
+    evaluation = cite(EVALUATION) + STAYER_TEST * process.has_stayers
     software = f"The seed was {study.spec.seed}. The software was {describe_versions(versions)}."
     return [
-        Text(f"The map had {counted(study.most_areas, 'area')}. {story}{''.join(covariates)}"),
-        Table(pd.DataFrame(models, columns=["Model", "Definition"]), "The models (Nathoo 2005)."),
-        Text(f"{EVALUATION} {software}"),
+        Text(simulation),
+        *map(Text, describe_fitting(study.spec.models, study.spec.sampler, cite)),
+        Text(f"{evaluation} {software}"),
+        *References.of(cite),
     ]
 
 
 MAX_LISTED = 6
 
 
-def answer(context: HistoryContext, tally: Tally) -> list[Block]:
+def answer(context: HistoryContext, tally: Tally) -> Section:
+    opening = [*in_plain_words(context), *shortfalls(tally)]
     paragraphs = [_coverage(context), _test(context), _finding(context), _dic(context)]
-    return [*(Text(text, "answer") for text in paragraphs if text), *shortfalls(tally)]
+    overall = [Text(text) for text in paragraphs if text]
+    if overall and len(context.study.cells) * len(context.study.methods) > 1:
+        overall[0] = Text(f"The rest is about all cells and models. {overall[0].text}")
+    return Section("The answer", [*opening, *overall], "answer", len(opening))
 
 
 def _coverage(context: HistoryContext) -> str:
@@ -136,7 +155,7 @@ def _finding(context: HistoryContext) -> str:
     sentences = {
         STAYERS: "Stayers were told from movers with an AUC of {}.",
         HIDDEN_STAYERS: "Among the subjects never in state 1, the only ones in doubt, it was {}.",
-        RAISED_AREAS: "Areas with a raised intensity were found with an AUC of {}.",
+        RAISED_AREAS: "Areas with a raised effect were found with an AUC of {}.",
     }
     return " ".join(text.format(auc[target]) for target, text in sentences.items() if target in auc)
 
@@ -163,17 +182,17 @@ def write_history_report(run: RunFolder, study: HistoryStudy) -> Path:
     """Write report.html and figures/ in the run's folder, and return the page's path."""
     context, tally = HistoryContext(study, read_findings(run)), Tally.of(study, run.store)
     positive = "stayers and raised areas" if study.spec.process.has_stayers else "raised areas"
-    parts = {
-        "The answer": answer(context, tally),
-        "Design": design(context),
-        "Bias and coverage": results.parameters(context),
-        "The test for stayers": results.stayer_test(context),
-        f"Finding {positive}": results.discrimination(context),
-        "Which model does DIC pick?": results.dic(context),
-        "Convergence": results.convergence(context, tally),
-        "Methods": methods(study, tally.versions(run.earlier_versions())),
-        "Every parameter": results.every_parameter(context),
-    }
+    sections = [
+        answer(context, tally),
+        Section("Bias and coverage", results.parameters(context)),
+        Section("The test for stayers", results.stayer_test(context)),
+        Section(f"Finding {positive}", results.discrimination(context)),
+        Section("Which model does DIC pick?", results.dic(context)),
+        Section("Design", design(context)),
+        Section("Convergence", results.convergence(context, tally), "diagnostics"),
+        Section("Every parameter", results.every_parameter(context), "diagnostics"),
+        Section("Methods", methods(study, tally.versions(run.earlier_versions())), "methods"),
+    ]
     size = {
         "area": study.most_areas,
         "model": len(study.methods),
@@ -184,7 +203,7 @@ def write_history_report(run: RunFolder, study: HistoryStudy) -> Path:
     report = Report(
         title=study.spec.name,
         subtitle=f"A simulation study of subjects' histories: {counts}",
-        sections=[Section(title, blocks) for title, blocks in parts.items() if blocks],
+        sections=[section for section in sections if section.blocks],
         cells=study.cells,
     )
     return write_report(report, run.path)

@@ -1,7 +1,5 @@
 """The figures and tables of a study of histories, a function for each section."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
@@ -12,9 +10,8 @@ from simstudy.histories.report.study.context import (
     target_label,
     with_margins,
 )
-from simstudy.report.blocks import Block, Figure, Table, cell_figure
+from simstudy.report.blocks import Block, Drawing, Table, cell_figure
 from simstudy.report.charts import SHARES, Axis, Chart, Marks
-from simstudy.report.drawing.plots import chart_figure
 from simstudy.report.style import FAINT
 from simstudy.runner.tally import STATUSES, Tally
 
@@ -46,7 +43,7 @@ def parameters(context: HistoryContext) -> list[Block]:
             Axis("Bias over RMSE", (-1.05, 1.05), reference=0),
             (-1, 1),
             "Each parameter's bias as a share of its root mean squared error, which puts them all "
-            "on one scale. At -1 or 1 the error is all bias",
+            "on one scale, from -1 to 1 where the error is all bias",
         ),
     ]:
         ready = with_margins(known, measure, *bounds)
@@ -57,11 +54,10 @@ def parameters(context: HistoryContext) -> list[Block]:
                 )
                 for cell, group in list(context.by_cell(of_model))[:MAX_PANELS]
             }
-            text = f"{caption}. Bars are 95% Monte Carlo intervals."
+            text = f"{model}. {caption}. Bars are 95% Monte Carlo intervals."
             if len(context.study.cells) > MAX_PANELS:
-                text += f" These are the first {MAX_PANELS} cells; the last table has them all."
-            draw = partial(chart_figure, panels)
-            blocks.append(Figure(f"{measure}-{model}", text, draw, str(model)))
+                text += f" These are the first {MAX_PANELS} cells; “Every parameter” has them all."
+            blocks.append(Drawing(f"{measure}-{model}", text, panels, str(model)))
     return blocks
 
 
@@ -93,14 +89,14 @@ def stayer_test(context: HistoryContext) -> list[Block]:
     }
     caption = (
         "The test finds stayers when the posterior probability that p_mover is 1 is below one "
-        "half. On the right, bars are 95% Monte Carlo intervals."
+        "half. In the second panel, bars are 95% Monte Carlo intervals."
     )
     headings = {"cell": "Cell", "model": "Model", "right": "Right", "right_mcse": "SE"}
     headings |= {"mean": "Mean", "min": "Least", "q25": "Lower quartile", "median": "Median"}
     headings |= {"q75": "Upper quartile", "max": "Greatest"}
     about = "How often the test is right, and the spread of P(p_mover = 1) over data sets."
     return [
-        Figure("stayer_test", caption, partial(chart_figure, panels)),
+        Drawing("stayer_test", caption, panels),
         Table(rows[list(headings)].rename(columns=headings), about),
     ]
 
@@ -172,6 +168,7 @@ def convergence(context: HistoryContext, tally: Tally) -> list[Block]:
     table["Highest R-hat"] = ["" if np.isnan(r) else f"{r:.4f}" for r in worst["max_rhat"][models]]
     about = (
         "Fits by status. An MCMC fit runs until its effective sample size (ESS) is at least "
-        f"{sampler.min_ess:,.0f} and its R-hat at most {sampler.max_rhat:g}."
+        f"{sampler.min_ess:,.0f} and its R-hat at most {sampler.max_rhat:g}, or else is "
+        f"unconverged after {sampler.max_sweeps:,} sweeps a chain."
     )
     return [Table(table, about)]
