@@ -12,7 +12,8 @@ from matplotlib.path import Path
 from simstudy.core.text import shortened
 from simstudy.report.charts import Choropleths
 from simstudy.report.drawing.keys import COLOUR_BAR_HEIGHT, Legend, colour_bar
-from simstudy.report.drawing.sheet import MARGIN, MIDDLE, NO_PEN, WIDTH, Pen, Sheet, on_pixel
+from simstudy.report.drawing.names import write_names
+from simstudy.report.drawing.sheet import MARGIN, MIDDLE, NO_PEN, WIDTH, Box, Pen, Sheet, on_pixel
 from simstudy.report.outlines import Outlines
 from simstudy.report.style import FAINT, INK, NO_DATA
 
@@ -20,17 +21,32 @@ TALLEST = 9.0 * 72
 """Points: a page."""
 SHADES = 65
 MARK_RADIUS = 5.5
+MOST_NAMES, EXTREMES_NAMED, MOST_MAPS_NAMED = 14, 5, 6
+"""Among more maps than the last, only the first has names."""
 
 
 def choropleth_figure(maps: Choropleths, columns: int | None = None) -> Sheet:
     ramp = LinearSegmentedColormap.from_list("", maps.scale.colours, SHADES)
     colours = ramp.with_extremes(bad=NO_DATA)
     fills = {title: colours(maps.scale.position(values)) for title, values in maps.values.items()}
-    sheet = _map_panels(maps.outlines, fills, maps.outlined, columns, COLOUR_BAR_HEIGHT)
+    named = [_notable(values, maps.outlined) for values in maps.values.values()]
+    sheet = _map_panels(maps.outlines, fills, named, maps.outlined, columns, COLOUR_BAR_HEIGHT)
     values = np.concatenate(list(maps.values.values()))
     below, above = bool((values < maps.scale.low).any()), bool((values > maps.scale.high).any())
     colour_bar(sheet, maps.scale, colours, below, above)
     return sheet
+
+
+def _notable(values: np.ndarray, outlined: np.ndarray | None) -> np.ndarray:
+    """The outlined areas from the highest value, or else the highest areas and the lowest."""
+    order = np.argsort(-values, kind="stable")
+    if outlined is not None and outlined.any():
+        return order[outlined.astype(bool)[order]]
+    if not len(order := order[np.isfinite(values[order])]):
+        return order
+    middle = np.median(values[order])
+    highest, lowest = order[:EXTREMES_NAMED], order[-1:]
+    return np.concatenate([highest[values[highest] > middle], lowest[values[lowest] < middle]])
 
 
 def category_map(
@@ -42,7 +58,11 @@ def category_map(
     """`marks` are numbers to write on the map, each with a mask of the areas that it stands for."""
     legend, swatches = Legend(list(colours)), list(colours.values())
     fills = {"": to_rgba_array(swatches)[list(map(list(colours).index, labels))]}
-    sheet = _map_panels(outlines, fills, None, 1, MARGIN + legend.height + 4, marks)
+    # Pale grey is the background. Of the rest, the darkest are named first.
+    rgb = fills[""][:, :3]
+    order = np.argsort(rgb.sum(axis=1), kind="stable")
+    named = order[((np.ptp(rgb, axis=1) > 0.08) | (rgb.mean(axis=1) < 0.6))[order]]
+    sheet = _map_panels(outlines, fills, [named], None, 1, MARGIN + legend.height + 4, marks)
     legend.draw(
         sheet,
         MARGIN + legend.height,
@@ -54,12 +74,16 @@ def category_map(
 def _map_panels(
     outlines: Outlines,
     fills: Mapping[str, np.ndarray],
+    named: Sequence[np.ndarray],
     outlined: np.ndarray | None,
     columns: int | None,
     foot: float,
     marks: Mapping[str, np.ndarray] | None = None,
 ) -> Sheet:
-    """`fills` are [area, RGBA], and `foot` is the room to leave beneath the maps."""
+    """`fills` are [area, RGBA], and `foot` is the room to leave beneath the maps.
+
+    `named` has, for each map, the areas to name as far as there is room.
+    """
     columns = columns or outlines.columns_for(len(fills))
     rows = math.ceil(len(fills) / columns)
     title_lines = max(title.count("\n") + 1 for title in fills) if any(fills) else 0
@@ -97,7 +121,24 @@ def _map_panels(
     for text, chosen in marks.items():
         areas = [outlines.rings[k] for k in np.flatnonzero(chosen)]
         taken.append(_mark(sheet, text, areas, scale, corners[0], taken))
+    discs = [Box(*(place - MARK_RADIUS), 2 * MARK_RADIUS, 2 * MARK_RADIUS) for place in taken]
+    most = int(np.clip(width * height / 2500, 3, MOST_NAMES))
+    beside = (WIDTH - width) / 2 - MARGIN if columns == 1 else 0.02 * width
+    named = named if len(named) <= MOST_MAPS_NAMED else named[:1]
+    for corner, ranked in zip(corners, named, strict=False):
+        if first := [k for k in ranked[:most] if outlines.rings[k]]:
+            points = scale * _inner_points([outlines.rings[k] for k in first]) + corner
+            room = Box(corner[0] - beside, corner[1], width + 2 * beside, height)
+            write_names(sheet, [outlines.names[k] for k in first], points, room, discs)
     return sheet
+
+
+def _largest_parts(areas: Sequence[Sequence[np.ndarray]]) -> list[shapely.Polygon]:
+    return [max(map(shapely.Polygon, rings), key=shapely.area) for rings in areas]
+
+
+def _inner_points(areas: Sequence[Sequence[np.ndarray]]) -> np.ndarray:
+    return shapely.get_coordinates(shapely.point_on_surface(_largest_parts(areas)))
 
 
 def _mark(
@@ -109,12 +150,11 @@ def _mark(
     taken: Sequence[np.ndarray],
 ) -> np.ndarray:
     """A disc in the most central of the areas, or beside it if it would hide them or another."""
-    shapes = [max(map(shapely.Polygon, rings), key=shapely.area) for rings in areas]
-    inside = scale * shapely.get_coordinates(shapely.point_on_surface(shapes)) + corner
+    inside = scale * _inner_points(areas) + corner
     centre = inside[np.square(inside - inside.mean(axis=0)).sum(axis=1).argmin()]
     inwards = np.where(centre < [WIDTH / 2, corner[1] + 30], MARK_RADIUS, -MARK_RADIUS)
     steps = [(2, 2), (-2, 2), (3, 0), (-3, 0), (0, 4), (4, 4), (-4, 4), (0, 7)]
-    has_room = shapely.area(shapes).sum() * scale**2 > 12 * MARK_RADIUS**2
+    has_room = shapely.area(_largest_parts(areas)).sum() * scale**2 > 12 * MARK_RADIUS**2
     places = [centre] * bool(has_room) + [centre + inwards * step for step in steps]
     free = (one for one in places if all(math.dist(one, t) > 2 * MARK_RADIUS for t in taken))
     x, y = place = next(free, places[0])
