@@ -67,6 +67,18 @@ class Choropleths:
     """True for the areas to mark, such as the hot spots."""
 
 
+@dataclass(frozen=True, eq=False)
+class CategoryMap:
+    outlines: Outlines
+    labels: Sequence[str]
+    """Each area's category."""
+    colours: Mapping[str, str]
+    """By category, in the order of the legend."""
+    marks: Mapping[str, np.ndarray] | None = None
+    """Numbers to write on the map, each with a mask of the areas that it stands for."""
+    title: str = ""
+
+
 def limits(charts: Sequence[Chart], name: Literal["x", "y"]) -> tuple[float, float]:
     """The two ends of an axis that these charts share."""
     axis: Axis = getattr(charts[0], name)
