@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from simstudy.report.blocks import Figure, Report, Section
 from simstudy.report.charts import Axis, Chart, Marks
 from simstudy.report.drawing.plots import Ruler, chart_figure
-from simstudy.report.live import chart_data
+from simstudy.report.drawing_data import charts_data
 from simstudy.report.outlines import Outlines
 from simstudy.report.page import remove_report, write_report
 from simstudy.report.style import ColourScale, model_colours, round_ticks
@@ -38,8 +38,9 @@ def test_figures_get_safe_distinct_names_and_only_ours_are_replaced(tmp_path):
 
 
 def test_the_page_places_points_as_the_files_do():
-    [marks] = chart_data(CHART)["marks"]
-    assert (marks["x"], marks["y"]) == ([0, 500, None], [750, 250, None])
+    [chart] = charts_data({"": CHART})["charts"]
+    assert (chart["x"]["range"], chart["y"]["range"]) == ([0, 2], [1.5, -0.5])
+    assert (chart["marks"][0]["x"], chart["marks"][0]["y"]) == ([1, 10, 0], [0, 1, None])
     x, y = (Ruler.of([CHART], name) for name in "xy")
     placed = x.place([1, 10], 0, 1), y.place([0, 1], 0, 1)
     np.testing.assert_allclose(placed, [[0, 0.5], [0.75, 0.25]], atol=1e-9)
