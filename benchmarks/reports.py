@@ -30,7 +30,9 @@ def compare_reports(study: Path, checkouts: list[Path], repeats: int, scratch: P
     copies = [shutil.copytree(study, scratch / f"study-{k}") for k in range(len(checkouts))]
     runs = [
         [
-            run_command("report", copy, cwd=checkout, env=os.environ | {"PYTHONPATH": str(checkout)})
+            run_command(
+                "report", copy, cwd=checkout, env=os.environ | {"PYTHONPATH": str(checkout)}
+            )
             for checkout, copy in zip(checkouts, copies, strict=True)
         ]
         for _ in range(repeats)

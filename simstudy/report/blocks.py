@@ -10,7 +10,8 @@ import pandas as pd
 
 from simstudy.core.cells import Cell
 from simstudy.report.bibliography import Citations, Work
-from simstudy.report.charts import Chart, Choropleths
+from simstudy.report.charts import CategoryMap, Chart, Choropleths
+from simstudy.report.explorers import AreaExplorer, CutoffExplorer
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -67,7 +68,7 @@ class Drawing:
 
     name: str
     caption: str
-    content: Mapping[str, Chart] | Choropleths
+    content: Mapping[str, Chart] | Choropleths | CategoryMap
     """Charts are given by their titles."""
     model: str | None = None
     columns: int | None = None
@@ -100,7 +101,9 @@ class References:
         return "\n".join(f"{work.bibtex}\n" for work in self.works)
 
 
-Block: TypeAlias = Text | Table | References | Figure | Drawing | CellFigure
+Block: TypeAlias = (
+    Text | Table | References | Figure | Drawing | CellFigure | AreaExplorer | CutoffExplorer
+)
 Role: TypeAlias = Literal["answer", "evidence", "diagnostics", "methods"]
 
 

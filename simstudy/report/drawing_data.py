@@ -18,7 +18,11 @@ def numbers(values: ArrayLike, digits: int = 6) -> list[float | None]:
     """As short as JSON can have them. It has no place for what is not finite."""
     form = f".{digits}g"
     return [
-        None if not math.isfinite(one) else int(one) if one.is_integer() else float(format(one, form))
+        None
+        if not math.isfinite(one)
+        else int(one)
+        if one.is_integer()
+        else float(format(one, form))
         for one in np.asarray(values, float).ravel().tolist()
     ]
 
@@ -102,7 +106,8 @@ def scale_key(scale: ColourScale) -> dict[str, Any]:
     shares = (100 * scale.position(np.array(ticks))).round(1).tolist()
     return {
         "label": scale.label,
-        "colours": [f"#{row.tobytes().hex()}" for row in mixed.round().astype(np.uint8)] + [NO_DATA],
+        "colours": [f"#{row.tobytes().hex()}" for row in mixed.round().astype(np.uint8)]
+        + [NO_DATA],
         "ticks": [(share, f"{tick:,g}") for share, tick in zip(shares, ticks, strict=True)],
     }
 

@@ -17,6 +17,8 @@ from simstudy.report.explorers import AreaResults, Course, ErrorRates
 from simstudy.report.style import ColourScale
 
 PROBABILITIES = np.union1d(np.arange(101) / 100, [0.975, 0.995, 0.999])
+MOST_STOPS = 150
+"""Of a study's own cut-offs, besides the round ones and those of rules."""
 
 
 def area_data(results: AreaResults, has_map: bool) -> dict[str, Any]:
@@ -81,6 +83,9 @@ def _stops(scores: np.ndarray, study: ErrorRates | None, own: float) -> np.ndarr
     scores = scores[np.isfinite(scores)]
     if study and not study.is_whole:
         grid = _floats(study.cutoffs)
+        if len(grid) > MOST_STOPS:
+            spaced = np.arange(len(grid)) % math.ceil(len(grid) / MOST_STOPS) == 0
+            grid = grid[spaced | np.isin(_single(grid), _single(PROBABILITIES))]
     elif ((scores >= 0) & (scores <= 1)).all():
         grid = PROBABILITIES
     else:

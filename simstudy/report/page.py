@@ -52,7 +52,8 @@ def _write_pictures(blocks: Sequence[Block], folder: Path) -> dict[Block, dict[s
 
 def _html(report: Report, blocks: Sequence[Block], pictures: dict[Block, dict[str, str]]) -> str:
     models = [model for block in blocks for model in live.models_of(block)]
-    selection, drawn = Selection(report, models), live.LiveBlocks(report)
+    selection = Selection(report, models)
+    drawn = live.LiveBlocks(report, selection)
 
     def view(block: Block) -> dict[str, Any]:
         shared = {"block": block, "when": selection.attributes(block), **pictures.get(block, {})}
@@ -76,6 +77,7 @@ def _html(report: Report, blocks: Sequence[Block], pictures: dict[Block, dict[st
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
     )
+    environment.globals["chart_library"] = drawn.library
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment.get_template("report.html").render(
         report=report,

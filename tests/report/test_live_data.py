@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from simstudy.counts.fit.rules import FlagRule
-from simstudy.counts.measures.roc import roc_curve
+from simstudy.numerics.roc import roc_curve
 from simstudy.report.charts import Choropleths
 from simstudy.report.drawing.maps import category_map, choropleth_figure
 from simstudy.report.drawing.names import name_boxes

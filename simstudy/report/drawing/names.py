@@ -12,7 +12,7 @@ SIZE = 6.5
 HEIGHT = SIZE + 2.5
 _TURNS = np.radians([90, 270, 0, 180, 45, 135, 315, 225])
 _WAYS = np.column_stack([np.cos(_TURNS), np.sin(_TURNS)])
-_REACHES = 6, 12, 20, 30, 44
+_REACHES = 6, 12, 20, 30, 42, 56, 72
 
 
 def name_boxes(

@@ -96,7 +96,9 @@ def test_areas_are_found_by_pointing_searching_and_sorting(open_report, folder):
     expect(explorer.locator(".area-name")).to_have_text("Ashford (d)")
     facts = explorer.locator(".area-card dd").all_inner_texts()
     assert facts == ["yes", "3", "1", "1.25", "0.625 to 2.50", "0.8004"]
-    page.wait_for_function("document.querySelector('.area-card .plot').data?.[0].y[0] === 1.25")
+    page.wait_for_function(
+        "() => document.querySelector('.area-card .plot').data?.[0].y[0] === 1.25"
+    )
     page.mouse.move(0, 0)
     for sought, found in ("dona", "Doña Ana (b)"), ("ash", "Ash (c)"):
         explorer.get_by_label("Find an area").fill(sought)
@@ -123,7 +125,9 @@ def test_charts_are_drawn_when_needed_and_are_legible_on_a_phone(open_report, fo
     page.evaluate("dispatchEvent(new Event('afterprint'))")
     page.set_viewport_size({"width": 360, "height": 700})
     chart.evaluate("(chart) => chart.scrollIntoView({block: 'center'})")
-    page.wait_for_function("[...document.querySelectorAll('.plot')].at(-1).layout.width <= 360")
+    page.wait_for_function(
+        "() => [...document.querySelectorAll('.plot')].at(-1).layout.width <= 360"
+    )
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     assert min(tick.bounding_box()["height"] for tick in chart.locator("text").all()) >= 11
     first, second = chart.locator(".point").all()
