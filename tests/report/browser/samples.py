@@ -86,3 +86,17 @@ def write_inputs(folder):
     ]
     counts = pd.DataFrame(rows, columns=["area", "period", "observed", "expected"])
     counts.to_csv(folder / "counts.csv", index=False)
+
+
+def shown(table):
+    """The texts that a `.table` has on the page."""
+    headings, *rows = table.locator("tr").evaluate_all(
+        "(rows) => rows.map((row) => [...row.cells].map((cell) => cell.textContent))"
+    )
+    return pd.DataFrame(rows, columns=headings)
+
+
+def saved(table, button):
+    with table.page.expect_download() as download:
+        table.get_by_role("button", name=button, exact=True).click()
+    return download.value.path().read_text(encoding="utf-8-sig")
