@@ -10,7 +10,9 @@ from simstudy.counts.methods.inla.settings import InlaSettings
 from simstudy.counts.methods.latent.likelihood import LIKELIHOODS
 from simstudy.counts.models.entries import AnyEntry, Comparator, fitted_by, with_models
 from simstudy.counts.models.model import Model, Reference
+from simstudy.counts.models.presets import presets
 from simstudy.counts.models.terms import SPLINE, Term
+from simstudy.report.bibliography import Citations
 from simstudy.report.blocks import Block, Table, Text
 
 _RISKS = {
@@ -61,8 +63,19 @@ def likelihood_name(likelihood: str) -> str:
     return likelihood.replace("zero_", "zero-").replace("_", " ").replace("poisson", "Poisson")
 
 
-def describe_models(entries: Sequence[AnyEntry]) -> list[Block]:
+def note_sources(entry: AnyEntry, cite: Citations) -> None:
+    """The works in an entry's description, unless a user wrote that, and in its terms'."""
+    is_written = "summary" in type(entry).model_fields
+    if not is_written or any(entry.summary == one.summary for one in presets().values()):
+        cite(entry.summary)
+    for term in entry.all_terms.values():
+        cite(term.kind.constraint or "")
+
+
+def describe_models(entries: Sequence[AnyEntry], cite: Citations | None = None) -> list[Block]:
     """The sampled models, and then the other kinds of method."""
+    for entry in entries:
+        note_sources(entry, cite or Citations())
     models = with_models(entries)
     blocks = _describe_term_models(models) if models else []
     if others := [entry for entry in entries if not entry.parts]:

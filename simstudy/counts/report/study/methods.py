@@ -9,9 +9,10 @@ from simstudy.core.text import describe_versions, joined, level_label
 from simstudy.counts.measures.choosing import FOLDS
 from simstudy.counts.measures.discrimination import MAX_GROUPS
 from simstudy.counts.measures.measure import sought
+from simstudy.counts.measures.parameters import Parameters
 from simstudy.counts.measures.settings import EvaluationSettings
 from simstudy.counts.measures.standings import random_sources
-from simstudy.counts.models.entries import fitted_by, with_models
+from simstudy.counts.models.entries import fitted_by, joint_models, with_models
 from simstudy.counts.report.model_text import (
     approximation,
     describe_models,
@@ -22,18 +23,73 @@ from simstudy.counts.report.study.comparisons import ranked_by
 from simstudy.counts.report.study.design import describe_simulation
 from simstudy.counts.report.study.scores import models_by_score
 from simstudy.counts.study.study import Study
-from simstudy.report.blocks import Block, Table, Text
+from simstudy.report.bibliography import Citations
+from simstudy.report.blocks import Block, References, Table, Text
 
 
 def methods(study: Study, settings: EvaluationSettings, versions: Mapping[str, str]) -> list[Block]:
     software = f"The seed was {study.spec.seed}. The software was {describe_versions(versions)}."
-    return [
-        Text(describe_simulation(study)),
-        *describe_models(study.spec.models),
-        *_prior_sets(study),
-        Text(_fitting(study)),
-        Text(f"{_evaluation(study, settings)} {software}"),
+    cite, seeks = Citations(), _has_something_to_flag(study, settings)
+    if (only := study.spec.truth_specs.get(None)) and only.traits.is_plain:
+        cite("Charland 2007")  # As `describe_simulation` does.
+    fitting = [*describe_engines(study, cite), "Failed fits were left out."]
+    fitting += [*(describe_scores(study) if seeks else ()), *_risks(study)]
+    evaluation = [
+        *([_evaluation(study, settings, cite)] if seeks else ()),
+        *_estimation(study, cite),
     ]
+    return [
+        Text(" ".join([describe_simulation(study).strip(), *describe_setting(study)])),
+        *describe_models(study.spec.models, cite),
+        *_prior_sets(study),
+        Text(" ".join(fitting)),
+        Text(" ".join([*evaluation, software])),
+        *References.of(cite),
+    ]
+
+
+def _has_something_to_flag(study: Study, settings: EvaluationSettings) -> bool:
+    """Or else it is a study of estimates. Where every risk is 1, its point is the false alarms."""
+    truths = [truth.traits for truth in study.spec.truth_specs.values()]
+    has_hot = settings.hot_above is not None or any(truth.has_hot for truth in truths)
+    return has_hot or all(truth.background == "flat" for truth in truths)
+
+
+def describe_setting(study: Study) -> Iterator[str]:
+    """The maps' weights, and any other outcomes."""
+    if weighted := [name for name, one in study.maps.items() if one.graph.weights is not None]:
+        where = f" on {joined(f'“{name}”' for name in weighted)}" * (len(study.maps) > 1)
+        yield f"CAR terms weighted each pair of neighbours{where}, with a mean weight of 1."
+    if joint := joint_models(study.spec.models):
+        expected = "those of the real data's other outcomes"
+        if others := study.spec.other_outcomes:
+            multiples = (f"{times:g} for {name}" for name, times in others.items())
+            expected = f"multiples of the first outcome's ({joined(multiples)})"
+        yield (
+            f"For {joined(joint)} we also drew Poisson totals of other outcomes, whose expected "
+            f"counts were {expected}. Only the first outcome was evaluated."
+        )
+
+
+def _estimation(study: Study, cite: Citations) -> Iterator[str]:
+    if not all(truth.traits.gives_counts for truth in study.spec.truth_specs.values()):
+        yield cite(
+            "Where a method estimated risks, we found their bias and root mean squared error and, "
+            "for any 95% intervals, the coverage, width and interval score (Gneiting and Raftery "
+            "2007), with Monte Carlo errors that treated each data set as one unit."
+        )
+    if Parameters(study).applies():
+        yield cite(
+            "For each parameter with a true value we found the bias, empirical and model standard "
+            "errors and root mean squared error of its posterior mean, the coverage of its 95% "
+            "interval and, if it could be negative, how often that excluded 0, with the Monte "
+            "Carlo errors of Morris, White and Crowther (2019)."
+        )
+    if len(study.spec.term_models) > 1:
+        yield cite(
+            "Among models of the same counts, we found how often each had the lowest DIC "
+            "(Spiegelhalter et al. 2002), WAIC (Watanabe 2010) and log score."
+        )
 
 
 def _prior_sets(study: Study) -> list[Block]:
@@ -47,9 +103,8 @@ def _prior_sets(study: Study) -> list[Block]:
     return [Table(table, "How each set of priors changed the models above.")] if rows else []
 
 
-def _fitting(study: Study) -> str:
-    spec = study.spec
-    sentences = [*_sampling(study), "Failed fits were left out.", *_scores(study)]
+def _risks(study: Study) -> list[str]:
+    spec, sentences = study.spec, []
     if any(len(study.generator.panel(cell, True).periods) > 1 for cell in study.data_cells):
         if on_totals := [name for name, one in study.methods.items() if not one.uses_periods]:
             sentences.append(f"We applied {joined(on_totals)} to the totals over the periods.")
@@ -68,10 +123,10 @@ def _fitting(study: Study) -> str:
             f"In {joined(told)} the overall level was held at that of the expected counts, "
             "not estimated."
         )
-    return " ".join(sentences)
+    return sentences
 
 
-def _sampling(study: Study) -> Iterator[str]:
+def describe_engines(study: Study, cite: Citations) -> Iterator[str]:
     spec, sampler = study.spec, study.spec.sampler
     sampled = fitted_by("mcmc", [*spec.term_models, *spec.detectors])
     if sampled:
@@ -87,14 +142,14 @@ def _sampling(study: Study) -> Iterator[str]:
         )
     if approximated := fitted_by("inla", spec.models):
         whose = "" if len(approximated) == len(study.methods) else f" of {joined(approximated)}"
-        yield f"Each fit{whose} used {approximation(spec.inla)}"
+        yield f"Each fit{whose} used {cite(approximation(spec.inla))}"
     by_fit: dict[str, list[str]] = {}
     for detector in with_models(spec.detectors):
         by_fit.setdefault(fingerprint(detector.identity()), []).append(detector.name)
     yield from (f"{joined(names)} shared their fits." for names in by_fit.values() if names[1:])
 
 
-def _scores(study: Study) -> Iterator[str]:
+def describe_scores(study: Study) -> Iterator[str]:
     spec, sampled = study.spec, [model.name for model in study.spec.term_models if not model.spike]
     if sampled:
         opening = "An" if len(sampled) == len(study.methods) else f"For {joined(sampled)}, an"
@@ -120,7 +175,7 @@ def _scores(study: Study) -> Iterator[str]:
         )
 
 
-def _evaluation(study: Study, settings: EvaluationSettings) -> str:
+def _evaluation(study: Study, settings: EvaluationSettings, cite: Citations) -> str:
     null = [not truth.traits.has_hot for truth in study.spec.truth_specs.values()]
     positive = sought(study, settings).many
     some_null, all_null = any(null), all(null)
@@ -131,9 +186,9 @@ def _evaluation(study: Study, settings: EvaluationSettings) -> str:
         "counted false alarms."
         if all_null
         else "Within each cell we pooled all areas and replicates and found the area under the ROC "
-        "curve (AUC), counting ties as one half, and the area under the precision-recall curve, "
-        "as the average precision. The AUC within maps was the mean of the data sets' own AUCs, "
-        "over those that had both kinds of area."
+        f"curve (AUC; {cite('Hanley and McNeil 1982')}), counting ties as one half, and the area "
+        "under the precision-recall curve, as the average precision. The AUC within maps was the "
+        "mean of the data sets' own AUCs, over those that had both kinds of area."
     )
     sentences = [
         measures,
@@ -144,6 +199,17 @@ def _evaluation(study: Study, settings: EvaluationSettings) -> str:
     if not all_null:
         sentences += _comparing(study)
     sentences += _flagging(study, settings, chosen=not all_null)
+    if not all_null:
+        sentences.append(
+            "A rule's power was the share of data sets in which it flagged anything. For this, "
+            f"cut-offs chosen from the results were cross-validated in {FOLDS} folds."
+        )
+    scans = [entry.name for entry in study.spec.models if entry.capabilities.finds_clusters]
+    if scans and settings.significance_levels:
+        sentences.append(
+            f"The clusters of {joined(scans)} were also flagged at p-values of at most "
+            f"{joined(settings.significance_levels)}."
+        )
     if some_null and (settings.fixed_cutoffs or settings.fdr_levels):
         sentences.append(
             f"In {'any ' * (settings.hot_above is not None)}cells without {positive} we found "
@@ -192,7 +258,9 @@ def _flagging(study: Study, settings: EvaluationSettings, chosen: bool) -> Itera
     if rules:
         yield f"An area was flagged when its score was above a cut-off: {'; '.join(rules)}."
     noun = sought(study, settings)
-    if settings.hot_above is None:
+    if not chosen:
+        yield "Every flag counted as false."
+    elif settings.hot_above is None:
         yield (
             f"Flags on the {noun.many} counted as true and all others as false, whatever an "
             "area's true risk."
@@ -200,8 +268,8 @@ def _flagging(study: Study, settings: EvaluationSettings, chosen: bool) -> Itera
     else:
         yield f"Flags on areas {noun.meaning} counted as true, planted or not, and others as false."
     if chosen:
-        which = "Except for targets, cut-offs" if settings.target_rules else "Cut-offs"
-        yield f"{which} were chosen and assessed on the same replicates."
+        which = "Except for targets and power" if settings.target_rules else "Except for power"
+        yield f"{which}, cut-offs were chosen and assessed on the same replicates."
     if targets := settings.target_rules.values():
         wanted = "; ".join(target.phrase for target in targets)
         yield (
