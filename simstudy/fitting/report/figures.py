@@ -8,9 +8,8 @@ import pandas as pd
 
 from simstudy.fitting.report import plots
 from simstudy.fitting.report.stored import StoredFit
-from simstudy.report.blocks import Figure
+from simstudy.report.blocks import Drawing, Figure
 from simstudy.report.charts import Choropleths
-from simstudy.report.drawing.maps import choropleth_figure
 from simstudy.report.style import ColourScale
 
 MAX_TRACES = 16
@@ -25,13 +24,13 @@ def map_figure(
     scale: ColourScale,
     values: Mapping[str, pd.Series],
     model: str | None = None,
-) -> Figure:
+    outlined: np.ndarray | None = None,
+) -> Drawing:
     assert fit.outlines
     arrays = {title: column.to_numpy(float) for title, column in values.items()}
     if any(np.isnan(array).any() for array in arrays.values()):
         caption += " Grey areas have no value."
-    draw = partial(choropleth_figure, Choropleths(fit.outlines, scale, arrays))
-    return Figure(name, caption, draw, model)
+    return Drawing(name, caption, Choropleths(fit.outlines, scale, arrays, outlined), model)
 
 
 def trace_figure(fit: StoredFit, model: str) -> Figure:

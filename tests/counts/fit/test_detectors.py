@@ -16,7 +16,7 @@ from simstudy.counts.report.fit.assembly import fit_report
 from simstudy.counts.report.fit.detectors import agreements
 from simstudy.fitting.fit import Fit
 from simstudy.fitting.folder import FitFolder
-from simstudy.report.blocks import Figure
+from simstudy.report.blocks import Drawing, Figure
 
 IDS = [f"{k:02}" for k in range(12)]
 EDGES = pd.DataFrame({"from": IDS[:-1], "to": IDS[1:]})
@@ -88,10 +88,10 @@ def test_the_tables_have_the_trends_and_the_checks(folder):
 def test_the_report_comes_from_the_folder(folder):
     sections = {section.title: section.blocks for section in fit_report(folder).sections}
     blocks = [*sections["Unusual trends"], *sections["Predictive checks"]]
-    figures = {block.name: block for block in blocks if isinstance(block, Figure)}
+    figures = {block.name: block for block in blocks if isinstance(block, Figure | Drawing)}
     for name in "unusual-trends-BaySTDetect", "unusual-trends-first":
-        [axes] = figures[name].draw().axes
-        assert axes.get_title().startswith(ODD)
+        [title] = figures[name].content
+        assert title.startswith(ODD)
     assert "agreement-BaySTDetect-ST-mixture" in figures
     assert "predictive-checks-LN2" in figures
     answers = " ".join(getattr(block, "text", "") for block in sections["Findings"])

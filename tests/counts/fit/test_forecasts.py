@@ -8,7 +8,7 @@ import pytest
 
 from simstudy import read_results
 from simstudy.counts.report.fit.assembly import fit_report
-from simstudy.report.blocks import Figure, Text
+from simstudy.report.blocks import Drawing, Text
 
 COLUMNS = "model,area,period,expected,rr_mean,rr_lower,rr_upper,count_mean,count_lower,count_upper"
 FILE = ("--forecast-population", "future.csv")
@@ -47,7 +47,7 @@ def test_a_forecast_is_labelled_and_leaves_the_fit_alone(fit, contents, engine):
     assert "Forecast for the whole map" in result.stdout
     assert "carried forward" in result.stderr
     [section] = [one for one in fit_report(Path("out")).sections if one.title == "Forecast"]
-    assert [one.name for one in section.blocks if isinstance(one, Figure)] == ["forecast-TRW"]
+    assert [one.name for one in section.blocks if isinstance(one, Drawing)] == ["forecast-TRW"]
 
 
 @pytest.mark.parametrize("per_period", [False, True])

@@ -7,7 +7,7 @@ import pytest
 
 from simstudy import read_results
 from simstudy.counts.report.fit.assembly import fit_report
-from simstudy.report.blocks import Figure, Text
+from simstudy.report.blocks import Drawing, Text
 
 
 @pytest.fixture
@@ -45,7 +45,7 @@ def test_a_binomial_fit_gives_odds_ratios_and_risks_relative_to_the_overall_rate
 
 def test_the_report_draws_odds_own_trends_and_effects(fit):
     fit("--factor", "setting", "--smooth", "km", "--interval", "hpd", models=["M2", "LN2"])
-    figures = {figure.name: figure for figure in blocks(Figure)}
+    figures = {figure.name: figure for figure in blocks(Drawing)}
     axes = {
         "overall-odds": "Overall odds",
         "own-trend-M2": "odds per period",
@@ -53,7 +53,7 @@ def test_the_report_draws_odds_own_trends_and_effects(fit):
         "effect-setting-LN2": "Relative risk",
     }
     for name, label in axes.items():
-        assert label in figures[name].draw().axes[0].get_ylabel()
+        assert label in figures[name].content[""].y.label
     areas = read_results("out")["areas"]
     assert areas.own_slope_mean.notna().equals(areas.model == "M2")
 

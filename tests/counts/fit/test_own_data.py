@@ -10,8 +10,10 @@ import pytest
 import yaml
 
 import simstudy
+from simstudy.core.text import percent
 from simstudy.counts.fit.evidence import FinishedStudy
 from simstudy.counts.fit.meanings import TABLES
+from simstudy.counts.report.fit.assembly import fit_report
 from tests.fitting.test_meanings import undeclared
 
 SIDE, SPOTS, RISKS = 8, 5, (1.4, 2)
@@ -182,6 +184,15 @@ def test_error_rates_by_cutoff_agree_with_the_study_s_tables_and_the_quoted_figu
     for quoted in fixed, tables["fit_flags"]:
         quoted = quoted.dropna(subset="cutoff").set_index(["model", "cutoff"])[list(rates)]
         pd.testing.assert_frame_equal(rates.loc[quoted.index], quoted, rtol=1e-5)
+    [rule] = tables["fit_flags"].query("recommended").to_dict("records")
+    findings, areas, *_ = fit_report(Path("run/fit")).sections
+    said = findings.blocks[1].text
+    assert (
+        f"found {percent(rule['sensitivity'])} of the hot spots, and {percent(rule['ppv'])}" in said
+    )
+    shown = areas.blocks[0].by_model[rule["model"]]
+    at_rule = list(shown.error_rates.cutoffs).index(shown.cutoff)
+    assert shown.error_rates.rates["PPV"][at_rule] == shown.rates_at_rule["PPV"] == rule["ppv"]
 
 
 def test_where_the_real_hot_spots_are_has_no_say_in_the_model_or_the_cutoff(cli):

@@ -210,7 +210,7 @@ def test_the_report_greys_out_and_marks_unreliable_rates(strata, tmp_path):
     [section] = [one for one in fit_report(tmp_path / "out").sections if one.title == "Rates"]
     text, _, figure, table = section.blocks
     assert "standardised to who2000" in text.text
-    assert np.isnan(figure.draw.args[0].values["Direct"]).tolist() == [False] * 4 + [True]
+    assert np.isnan(figure.content.values["Direct"]).tolist() == [False] * 4 + [True]
     assert list(table.rows.Area[table.rows.Direct.str.endswith("*")]) == ["e"]
 
 

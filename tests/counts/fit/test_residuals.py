@@ -26,7 +26,7 @@ def table(risks, expected=20.0, seed=0):
 
 def findings(counts, folder, model="LN2", **options):
     simstudy.fit(counts, EDGES, model, engine="inla", out=folder, report=False, **options)
-    blocks = fit_report(folder).sections[0].blocks
+    blocks = [block for section in fit_report(folder).sections for block in section.blocks]
     return " ".join(getattr(block, "text", "") for block in blocks)
 
 

@@ -11,7 +11,7 @@ from simstudy import read_results
 from simstudy.counts.fit.sensitivity import shifts, variance_draws
 from simstudy.counts.models.presets import presets
 from simstudy.counts.report.fit.assembly import fit_report
-from simstudy.report.blocks import Figure, Table
+from simstudy.report.blocks import Drawing, Table
 
 QUICK = {"min_ess": 200, "max_rhat": 1.05}
 FLATTENING = "{gamma: {shape: 1000, rate: 0.001}}"
@@ -69,8 +69,8 @@ def test_areas_that_change_class_are_tabled_printed_and_reported(fit, cli):
     changed = [block for block in section.blocks if isinstance(block, Table)][-1].rows
     assert len(changed) == 7
     assert "[b]flat: hot spot" in changed["Other classes"][0]
-    [figure] = [block for block in section.blocks if isinstance(block, Figure)]
-    assert figure.draw().axes[0].get_title() == "variance_v"
+    [figure] = [block for block in section.blocks if isinstance(block, Drawing)]
+    assert next(iter(figure.content)) == "variance_v"
     fit()
     assert not list(Path("out").glob("sensitivity*"))
 

@@ -13,7 +13,8 @@ from simstudy.core.errors import InputError
 from simstudy.core.manifest import file_digest
 from simstudy.counts.report.fit import flags
 from simstudy.counts.report.fit.assembly import fit_report
-from simstudy.report.blocks import Figure, Table, Text
+from simstudy.report.blocks import Drawing, Figure, Table, Text
+from simstudy.report.explorers import AreaExplorer
 
 QUICK = {"min_ess": 100, "max_rhat": 1.1, "report": False}
 IDS = [f"{k:02}" for k in range(9, 0, -1)]
@@ -58,7 +59,13 @@ def blocks(folder, kind):
 
 
 def figures(folder):
-    return {figure.name: figure for figure in blocks(folder, Figure)}
+    return {figure.name: figure for figure in blocks(folder, Figure | Drawing)}
+
+
+def first_screen(folder, model):
+    answer = fit_report(folder).sections[0]
+    shown = [one for one in answer.blocks[: answer.first_screen] if one.model in (None, model)]
+    return " ".join(one.text if isinstance(one, Text) else one.name for one in shown)
 
 
 def edit(path, **columns):
@@ -87,10 +94,8 @@ def test_it_opens_with_the_raised_area_and_ends_with_the_seed(folder):
 )
 def test_the_best_model_is_the_converged_one_of_lowest_dic(folder, criteria, best, said):
     edit(folder / "criteria.csv", **criteria)
-    flags, choice, *_ = blocks(folder, Text)
-    assert flags.text.startswith(best)
-    assert said in choice.text
-    assert next(figure.model for figure in blocks(folder, Figure) if figure.model) == best
+    assert fit_report(folder).first_model == best
+    assert any(said in one.text for one in blocks(folder, Text) if not one.model)
 
 
 def test_an_unconverged_model_of_lower_dic_is_mentioned(folder):
@@ -99,12 +104,41 @@ def test_an_unconverged_model_of_lower_dic_is_mentioned(folder):
     assert warning.text.startswith("TLT has a lower DIC than LN2")
 
 
-def test_a_long_list_of_flags_points_to_the_table(folder, monkeypatch):
-    monkeypatch.setattr(flags, "MAX_FLAGGED", 4)
-    edit(folder / "areas.csv", flagged=True, **{"class": "probable"})
-    table = blocks(folder, Table)[0]
-    assert len(table.rows) == 4
-    assert "first 4 of 9: areas.csv" in table.caption
+def test_each_model_s_first_screen_and_explorer_agree_with_its_tables(folder):
+    edit(folder / "areas.csv", flagged=[False] * 9 + [True] * 2 + [False] * 7)
+    tables, [explorer] = simstudy.read_results(folder), blocks(folder, AreaExplorer)
+    for model, count, trust in ("LN2", "none", "does not clear"), ("TLT", "2", "not as proof"):
+        areas, parameters, periods = (
+            tables[name][tables[name]["model"] == model]
+            for name in ("areas", "parameters", "periods")
+        )
+        said, watched = first_screen(folder, model), pd.concat([areas, parameters])
+        assert said.startswith(f"{model} flags {count} of") and trust in said
+        assert all(f"{name} (risk" in said for name in areas.loc[areas["flagged"], "name"])
+        assert (
+            f"least {int(watched['ess'].min()):,}; highest R-hat {watched['rhat'].max():.3f}"
+            in said
+        )
+        assert said.count("risk-") == said.count(f"risk-{model}") == 1
+        shown, areas = explorer.by_model[model], areas.set_index("area").loc[explorer.ids]
+        assert list(shown.flagged) == list(areas["flagged"])
+        assert list(shown.risk) == pytest.approx(list(areas["rr_mean"]))
+        hot = periods[periods["area"] == "07"].set_index("period").loc[shown.course.periods]
+        assert shown.course.raw[explorer.ids.index("07")] == pytest.approx(hot["smr"].to_numpy())
+
+
+def test_the_list_of_flags_is_whole_and_names_with_commas_stay_apart(tmp_path):
+    ids = [f"a{k:02}" for k in range(60)]
+    counts = pd.DataFrame({"area": ids, "observed": [90] * 30 + [10] * 30, "expected": 30})
+    counts["name"] = [f"Upper {area}, East" for area in ids]
+    edges = pd.DataFrame({"from": ids[:-1], "to": ids[1:]})
+    simstudy.fit(counts, edges, ["EB", "scan"], out=tmp_path, report=False)
+    of_eb, of_scan = (one.rows for one in blocks(tmp_path, Table)[:2])
+    assert sorted(of_eb["Area"]) == ids[:30]
+    scored = simstudy.read_results(tmp_path)["areas"].query("model == 'scan' and score > 0")
+    assert sorted(of_scan["Area"]) == sorted(scored["area"]) and 0 < len(scored) < 60
+    said = first_screen(tmp_path, "EB")
+    assert said.count("; Upper") == flags.MAX_NAMED - 2 and "; and Upper" in said
 
 
 def test_a_full_fit_has_every_figure(folder):
@@ -128,7 +162,7 @@ def test_values_stay_on_their_shapes_when_the_table_has_been_sorted(folder):
     path = folder / "areas.csv"
     pd.read_csv(path, dtype=str).sort_values("smr").to_csv(path, index=False)
     for name in "risk-LN2", "risk-by-period-TLT":
-        [maps] = figures(folder)[name].draw.args
+        maps = figures(folder)[name].content
         lefts = [rings[0][:, 0].min() for rings in maps.outlines.rings]
         for values in maps.values.values():
             assert lefts[np.argmax(values)] == sorted(lefts)[2]
@@ -137,20 +171,21 @@ def test_values_stay_on_their_shapes_when_the_table_has_been_sorted(folder):
 
 def test_a_map_without_shapes_gets_ranked_intervals(tmp_path):
     tables = simstudy.fit(COUNTS, EDGES, "TLT", strata="age", out=tmp_path, **QUICK)
-    [axes] = figures(tmp_path)["risk-TLT"].draw().axes
-    assert axes.get_xticklabels()[0].get_text() == HOT
-    ends = [line[:, 1] for lines in axes.collections for line in lines.get_segments()]
+    [chart] = figures(tmp_path)["risk-TLT"].content.values()
+    assert chart.x.categories[0] == HOT
+    ends = np.concatenate([np.column_stack(marks.y_interval) for marks in chart.marks])
     intervals = tables["areas"][["rr_lower", "rr_upper"]]
     assert np.sort(ends, axis=0) == pytest.approx(np.sort(intervals, axis=0), rel=1e-4)
-    assert "%" in figures(tmp_path)["trend-TLT"].draw().axes[0].get_ylabel()
+    assert "%" in figures(tmp_path)["trend-TLT"].content[""].y.label
 
 
 def test_an_unconverged_fit_is_named_beside_the_answer_and_under_its_figures(tmp_path):
     hopeless = QUICK | {"max_rhat": 1 + 1e-9, "max_sweeps": 100}
     with pytest.warns(RuntimeWarning):
         simstudy.fit(COUNTS, EDGES, "LN2", strata="age", out=tmp_path, **hopeless)
-    assert blocks(tmp_path, Text)[1].tone == "warning"
-    assert all("not converged" in one.caption for one in blocks(tmp_path, Figure) if one.model)
+    said = first_screen(tmp_path, "LN2")
+    assert "LN2 has not converged" in said and "has converged" not in said
+    assert all("not converged" in one.caption for one in figures(tmp_path).values() if one.model)
 
 
 def test_missing_traces_are_named(folder):

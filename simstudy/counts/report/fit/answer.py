@@ -1,20 +1,21 @@
 """What a fit found: the flagged areas, and which model the data prefer."""
 
-from functools import partial
+from dataclasses import replace
 
 import pandas as pd
 
 from simstudy.core.text import joined
 from simstudy.counts.models.entries import engine_pairs
-from simstudy.counts.report.fit import flag_text, flags
-from simstudy.counts.report.fit.fit_text import fit_in_words
+from simstudy.counts.report.fit import areas, clusters, flag_text, flags, sensitivity
+from simstudy.counts.report.fit.fit_text import CRUDE, misfits
+from simstudy.counts.report.fit.predicted import predicted_flags
 from simstudy.counts.report.fit.results import FitResults
 from simstudy.counts.report.fit.suppression import hidden_totals
 from simstudy.counts.report.model_text import explain_risks, remedy
-from simstudy.fitting.report import plots
+from simstudy.fitting.report import charts
 from simstudy.fitting.report.dic import CLOSE, dic_choice
 from simstudy.fitting.report.stored import formatted
-from simstudy.report.blocks import Block, Figure, Table, Text
+from simstudy.report.blocks import Block, Drawing, Section, Table, Text
 
 UNLIKE_CRITERIA = (
     "If strata are suppressed, a Poisson model's criteria are of each one's range and another "
@@ -22,17 +23,65 @@ UNLIKE_CRITERIA = (
 )
 
 
-def findings(fit: FitResults) -> list[Block]:
-    # Hot spots and unusual trends are separate questions, so each gets its answer.
+def findings(fit: FitResults) -> Section:
+    first = [b for model in fit.in_order for b in opening(fit, model, flags.verdict(fit, model))]
+    first += common_caveats(fit)
+    # Hot spots, clusters and unusual trends are separate questions, so each gets its answer.
     of_risks = [model for model in fit.flaggers if model not in fit.detectors]
-    leaders = dict.fromkeys([fit.best, *of_risks[:1], *fit.scans, *fit.detectors])
-    blocks: list[Block] = [Text(flags.verdict(fit, model), "answer") for model in leaders]
-    choice = _choice(fit) if len(fit.models) > 1 else ""
-    if choice and fit.recommended:
-        choice += f" That does not bear on the flags: the study chose {fit.best} beforehand."
-    if among_models := f"{choice} {flags.agreement(fit)}".strip():
-        blocks.append(Text(among_models, "answer"))
-    blocks += [
+    leaders = {one: flags.verdict(fit, one) for one in [*of_risks[:1], *fit.scans, *fit.detectors]}
+    rest: list[Block] = []
+    for model in fit.in_order:
+        rest += flags.areas_table(fit, model)
+        rest += [
+            Text(text, model=model)
+            for leader, text in leaders.items()
+            if leader != model and not (leader in of_risks[:1] and model in of_risks)
+        ]
+        rest += sensitivity.verdict(fit, model)
+    return Section(
+        "Findings", [*first, *rest, *_among_models(fit), *_notes(fit)], "answer", len(first)
+    )
+
+
+def opening(fit: FitResults, model: str, verdict: str) -> list[Block]:
+    """The first screen while this model is selected."""
+    criteria, rule = fit.rows("criteria", model), fit.rules.get(model, {})
+    checks = misfits(criteria, [fit.entries[model]], fit.manifest)
+    cautions = [text for text in criteria.get("caution", []) if isinstance(text, str)]
+    cautions += [flag_text.caveat(rule), predicted_flags(fit.rows("areas", model))]
+    passed = [convergence(fit, model), *(one.text for one in checks if one.tone == "note")]
+    texts = [
+        Text(verdict, "answer"),
+        Text(flags.trust(fit, model), "answer"),
+        *(one for one in checks if one.tone == "warning"),
+        *(Text(text, "warning") for text in cautions),
+        Text(" ".join(filter(None, passed)), "note"),
+    ]
+    picture = clusters.scan_map(fit, model) or areas.main_picture(fit, model)
+    return [*(replace(one, model=model) for one in texts if one.text), *picture]
+
+
+def convergence(fit: FitResults, model: str) -> str:
+    """Empty if it has not converged, which is a warning under every model."""
+    if model in fit.manifest["complaints"]:
+        return ""
+    if model in fit.approximated:
+        return (
+            f"{model} has converged: its numerical integration (INLA) was completed. That is an "
+            "approximation, which is rougher where cases are few."
+        )
+    if model not in fit.with_chains:
+        return f"{model} is a comparator, which has no checks of convergence."
+    watched = pd.concat(fit.rows(table, model) for table in ("parameters", "areas"))
+    return (
+        f"{model} has converged, so its computation ran long enough (effective sample size at "
+        f"least {watched['ess'].min() // 1:,.0f}; highest R-hat {watched['rhat'].max():.3f})."
+    )
+
+
+def common_caveats(fit: FitResults) -> list[Block]:
+    """Those of the first screen that show whichever model is selected."""
+    blocks: list[Block] = [
         Text(
             f"{model} has not converged: {nonconvergence}. Do not rely on its results. "
             f"{remedy(fit.entries.values())}",
@@ -40,14 +89,27 @@ def findings(fit: FitResults) -> list[Block]:
         )
         for model, nonconvergence in fit.manifest["complaints"].items()
     ]
-    cautions = fit.tables["criteria"].get("caution", [])
-    blocks += [Text(text, "warning") for text in cautions if text and isinstance(text, str)]
+    crude = CRUDE if fit.manifest.get("crude_expected") else ""
+    return blocks + [
+        Text(one, "note") for one in (crude, hidden_totals(fit.tables["areas"])) if one
+    ]
+
+
+def _among_models(fit: FitResults) -> list[Block]:
+    choice = _choice(fit) if len(fit.models) > 1 else ""
+    if choice and fit.recommended:
+        choice += f" That does not bear on the flags: the study chose {fit.best} beforehand."
+    text = f"{choice} {flags.agreement(fit)}".strip()
+    blocks: list[Block] = [Text(text)] if text else []
     if fit.models and (lowest := fit.ranking["dic"].idxmin()) != fit.ranked[0]:
         caution = (
             f"{lowest} has a lower DIC than {fit.ranked[0]}, and may be better once it converges."
         )
         blocks.append(Text(caution, "warning"))
-    blocks += fit_in_words(fit.tables["criteria"], fit.entries.values(), fit.manifest)
+    return blocks
+
+
+def _notes(fit: FitResults) -> list[Block]:
     notes = explain_risks(list(fit.models.values()))
     if picking := [name for name, one in fit.models.items() if one.capabilities.picks_by_area]:
         flattered = (
@@ -55,19 +117,11 @@ def findings(fit: FitResults) -> list[Block]:
             "fits its counts, and is then judged on the same counts."
         )
         notes += [flattered] if len(fit.models) > len(picking) else []
-    if hidden := hidden_totals(fit.tables["areas"]):
-        notes.insert(0, hidden)
+    if "hidden_cells" in fit.tables["areas"]:
         likelihoods = {one.capabilities.likelihood for one in fit.models.values()}
         notes += [UNLIKE_CRITERIA] if "poisson" in likelihoods and len(likelihoods) > 1 else []
     notes += [flag_text.OVERALL] if fit.spec.summary.relative_to == "overall" else []
-    blocks += [*flags.caveats(fit), *(Text(note, "note") for note in notes)]
-    return [
-        *blocks,
-        *flags.rules_table(fit),
-        *flags.areas_table(fit, fit.best),
-        *flags.maps(fit),
-        *flags.calibration_table(fit, fit.best),
-    ]
+    return [Text(note, "note") for note in notes]
 
 
 def _choice(fit: FitResults) -> str:
@@ -117,8 +171,7 @@ def comparison(fit: FitResults) -> list[Block]:
         gaps = (criteria - criteria.min()).rename(columns=headings, index=fit.label)
         colours = [fit.colours[model] for model in fit.ranked]
         caption = (
-            f"Each model's criteria above the lowest. Gaps up to {CLOSE} (dashed) mean little."
+            f"Each model's criteria above the lowest. Gaps up to {CLOSE} (the line) mean little."
         )
-        draw = partial(plots.gaps, gaps, colours, CLOSE)
-        blocks.append(Figure("model-comparison", caption, draw))
+        blocks.append(Drawing("model-comparison", caption, charts.gaps(gaps, colours, CLOSE)))
     return blocks

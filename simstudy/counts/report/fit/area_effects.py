@@ -1,7 +1,5 @@
 """The areas' own effects, apart from the overall level, the covariates and the terms in time."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
@@ -11,7 +9,7 @@ from simstudy.counts.report.fit.periods import periods_to_map
 from simstudy.counts.report.fit.results import FitResults
 from simstudy.fitting.report.figures import map_figure
 from simstudy.fitting.report.stored import with_interval
-from simstudy.report.blocks import Block, Figure, Table, Text
+from simstudy.report.blocks import Block, Drawing, Table, Text
 from simstudy.report.style import ColourScale
 
 MEANING = (
@@ -30,7 +28,8 @@ def area_effects(fit: FitResults) -> list[Block]:
             blocks.append(_ranks(fit, model, rows))
         if fit.outlines and len(rows := _rows(fit, "area_period_effects", model)):
             blocks += [_by_period(fit, model, *term) for term in rows.groupby("term", sort=False)]
-    return [Text(MEANING.format(measure=fit.measure(fit.ranked))), *blocks] if blocks else []
+    models = dict.fromkeys(block.model for block in blocks if block.model)
+    return [*(Text(MEANING.format(measure=fit.measure([m])), model=m) for m in models), *blocks]
 
 
 def _rows(fit: FitResults, table: str, model: str) -> pd.DataFrame:
@@ -53,8 +52,8 @@ def _of_areas(fit: FitResults, model: str, rows: pd.DataFrame) -> list[Block]:
         areas = fit.rows("areas", model)[["area", "name"]].join(pd.DataFrame(ends), on="area")
         axis = f"Effect on the {fit.measure([model])} (%)"
         caption = f"Each area's effect under {label}: posterior means with 95% intervals. {clear}"
-        draw = partial(drawing.ranked_trends, areas, fit.colours[model], axis)
-        return [Figure(f"area-effects-{model}", caption, draw, model)]
+        chart = drawing.ranked_trends(areas, fit.colours[model], axis)
+        return [Drawing(f"area-effects-{model}", caption, chart, model)]
     kinds = fit.models[model].all_terms
     which = joined(f"{term} ({kinds[term].kind.description})" for term in parts or [name])
     which += f", and the whole effect, {name}" if parts else ""
@@ -86,10 +85,11 @@ def _ranks(fit: FitResults, model: str, rows: pd.DataFrame) -> Table:
         pd.DataFrame({"Area": list(names), "Mean rank (95% interval)": ranks}),
         f"The {len(top)} areas whose whole effects rank highest under {fit.label(model)}. Rank 1 "
         f"is the highest of {len(rows):,}. area_ranks.csv has every area.",
+        model=model,
     )
 
 
-def _by_period(fit: FitResults, model: str, term: object, rows: pd.DataFrame) -> Figure:
+def _by_period(fit: FitResults, model: str, term: object, rows: pd.DataFrame) -> Drawing:
     means = rows.pivot(index="area", columns="period", values="ratio_mean").loc[fit.ids]
     shown, which = periods_to_map(fit.periods)
     return map_figure(

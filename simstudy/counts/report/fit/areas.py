@@ -11,13 +11,15 @@ from simstudy.counts.report.fit import drawing
 from simstudy.counts.report.fit.results import FitResults
 from simstudy.counts.report.fit.suppression import hidden_totals
 from simstudy.fitting.report.figures import NO_SHAPES, map_figure
-from simstudy.report.blocks import Block, Figure, Text
+from simstudy.report.blocks import Block, Drawing, Figure, Text
 from simstudy.report.drawing.maps import category_map
 from simstudy.report.style import ColourScale
 
 CLASS_COLOURS = dict(
     zip([NONE, *MIN_EXCEEDANCE], ["#E4E4E4", "#FDCC8A", "#FC8D59", "#B30000"], strict=True)
 )
+AS_POINTS = CLASS_COLOURS | {NONE: "#A8A8A8"}
+"""The maps' pale grey would vanish as a point or a thin line."""
 CLASSES = ", ".join(f"{name} from {least}" for name, least in MIN_EXCEEDANCE.items())
 SMR = "SMR (observed over expected count)"
 
@@ -34,10 +36,10 @@ def counts(fit: FitResults) -> list[Block]:
         totals += f" Areas with no count, whose risk is predicted: {len(areas) - len(counted):,}."
     if not fit.models:
         return [Text(totals)]
-    shrinkage = Figure(
+    shrinkage = Drawing(
         "smr-against-expected",
         f"Each area's {SMR} and its smoothed risk under {best}, against its expected count.",
-        partial(drawing.shrinkage, areas, best, fit.colours[fit.best]),
+        drawing.shrinkage(areas, best, fit.colours[fit.best]),
     )
     if not fit.outlines:
         return [Text(totals), Text(NO_SHAPES, "note"), shrinkage]
@@ -55,9 +57,45 @@ def counts(fit: FitResults) -> list[Block]:
     ]
 
 
+def main_picture(fit: FitResults, model: str) -> list[Block]:
+    """For the first screen: a model's risks, or the scores of what has another purpose."""
+    if model in fit.models and model not in fit.detectors:
+        return [_risks(fit, model)]
+    return [score_map(fit, model)] if fit.outlines else []
+
+
 def risks(fit: FitResults) -> list[Block]:
-    figures = _risk_maps if fit.outlines else _ranked_risks
-    return [figure for model in fit.ranked for figure in figures(fit, model)]
+    """What the first screen leaves out."""
+    blocks: list[Block] = []
+    for model in fit.ranked:
+        blocks += [_risks(fit, model)] if model in fit.detectors else []
+        blocks += _classes(fit, model)
+    return blocks
+
+
+def score_map(fit: FitResults, model: str) -> Drawing:
+    areas, entry, label = fit.rows("areas", model), fit.entries[model], fit.label(model)
+    values = {"": (scores := areas["score"])}
+    scale = ColourScale(fit.score_label(model), min(scores.min(), 0), max(scores.max(), 1))
+    caption = f"Each area's {fit.score_in_words(model)} under {label}."
+    if maps := entry.capabilities.score_maps:
+        values = {title: areas[column] for title, column in maps.columns.items()}
+        scale = ColourScale(maps.quantity.capitalize(), 0, 1)
+        caption = f"Each area's {maps.quantity} under {label}: {maps.meaning}."
+    return _with_flags(fit, model, "score", caption, scale, values)
+
+
+def _with_flags(
+    fit: FitResults,
+    model: str,
+    name: str,
+    caption: str,
+    scale: ColourScale,
+    values: dict[str, pd.Series],
+) -> Drawing:
+    flagged = fit.is_flagged(model)
+    caption += " Flagged areas are outlined." * bool(flagged.any())
+    return map_figure(fit, f"{name}-{model}", caption, scale, values, model, flagged)
 
 
 def _classed_by(fit: FitResults, model: str) -> tuple[str, str]:
@@ -67,61 +105,36 @@ def _classed_by(fit: FitResults, model: str) -> tuple[str, str]:
     return "exceedance", "exceedance probability"
 
 
-def _risk_maps(fit: FitResults, model: str) -> list[Figure]:
-    assert fit.outlines
+def _risks(fit: FitResults, model: str) -> Drawing:
+    areas, label = fit.rows("areas", model), fit.label(model)
+    if not fit.outlines:
+        caption = (
+            f"Smoothed relative risks under {label}: posterior means with 95% intervals, "
+            "coloured by class."
+        )
+        return Drawing(f"risk-{model}", caption, drawing.ranked_risks(areas, AS_POINTS), model)
+    whole = " over the whole period" if len(fit.periods) > 1 else ""
+    caption = f"Smoothed relative risk{whole} (posterior mean) under {label}."
+    caption += " At 1, cases are as expected."
+    scale = ColourScale.of_risks("Relative risk", fit.smoothed_risks)
+    return _with_flags(fit, model, "risk", caption, scale, {"": areas["rr_mean"]})
+
+
+def _classes(fit: FitResults, model: str) -> list[Block]:
     areas, label = fit.rows("areas", model), fit.label(model)
     column, probability = _classed_by(fit, model)
-    whole = " over the whole period" if len(fit.periods) > 1 else ""
+    name, caption = f"exceedance-{model}", f"{probability.capitalize()} under {label}"
+    if not fit.outlines:
+        least = min(MIN_EXCEEDANCE.values())
+        chart = drawing.ranked_exceedance(areas, AS_POINTS, fit.class_label(model), least, column)
+        return [Drawing(name, f"{caption}, coloured by class: {CLASSES}.", chart, model)]
+    scale = ColourScale.diverging(fit.class_label(model), 0.5, 0.5)
     return [
-        map_figure(
-            fit,
-            f"risk-{model}",
-            f"Smoothed relative risk{whole} (posterior mean) under {label}.",
-            ColourScale.of_risks("Relative risk", fit.smoothed_risks),
-            {"": areas["rr_mean"]},
-            model,
-        ),
-        map_figure(
-            fit,
-            f"exceedance-{model}",
-            f"{probability.capitalize()} under {label}.",
-            ColourScale.diverging(fit.class_label(model), 0.5, 0.5),
-            {"": areas[column]},
-            model,
-        ),
+        map_figure(fit, name, f"{caption}.", scale, {"": areas[column]}, model),
         Figure(
             f"class-{model}",
             f"Class under {label}, by {probability}: {CLASSES}.",
             partial(category_map, fit.outlines, list(areas["class"]), CLASS_COLOURS),
-            model,
-        ),
-    ]
-
-
-def _ranked_risks(fit: FitResults, model: str) -> list[Figure]:
-    areas, label = fit.rows("areas", model), fit.label(model)
-    column, probability = _classed_by(fit, model)
-    # The maps' pale grey would vanish as a thin line.
-    colours = CLASS_COLOURS | {NONE: "#A8A8A8"}
-    return [
-        Figure(
-            f"risk-{model}",
-            f"Smoothed relative risks under {label}: posterior means with 95% intervals, "
-            "coloured by class.",
-            partial(drawing.ranked_risks, areas, colours),
-            model,
-        ),
-        Figure(
-            f"exceedance-{model}",
-            f"{probability.capitalize()} under {label}, coloured by class: {CLASSES}.",
-            partial(
-                drawing.ranked_exceedance,
-                areas,
-                colours,
-                fit.class_label(model),
-                [*MIN_EXCEEDANCE.values()],
-                column,
-            ),
             model,
         ),
     ]
@@ -143,8 +156,8 @@ def trends(fit: FitResults) -> list[Block]:
             scale = ColourScale.diverging(axis, 0, reach)
             figures.append(map_figure(fit, name, caption, scale, {"": areas["mean"]}, model))
         else:
-            draw = partial(drawing.ranked_trends, areas, fit.colours[model], axis)
-            figures.append(Figure(name, caption, draw, model))
+            chart = drawing.ranked_trends(areas, fit.colours[model], axis)
+            figures.append(Drawing(name, caption, chart, model))
     return figures
 
 
@@ -161,8 +174,8 @@ def own_trends(fit: FitResults) -> list[Block]:
             f"posterior means with 95% {fit.interval_name} intervals. {_clear_of_zero(areas)}"
         )
         axis = f"Own change in {fit.measure([model])} per period (%)"
-        draw = partial(drawing.ranked_trends, areas, fit.colours[model], axis)
-        figures.append(Figure(f"own-trend-{model}", caption, draw, model))
+        chart = drawing.ranked_trends(areas, fit.colours[model], axis)
+        figures.append(Drawing(f"own-trend-{model}", caption, chart, model))
     return figures
 
 

@@ -1,5 +1,6 @@
 """The report of a fit of real data, made from the fit's folder alone."""
 
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -18,8 +19,9 @@ from simstudy.counts.report.fit import (
 )
 from simstudy.counts.report.fit.area_effects import area_effects
 from simstudy.counts.report.fit.areas import CLASSES
-from simstudy.counts.report.fit.clusters import clusters, enquiry
+from simstudy.counts.report.fit.clusters import clusters, enquiry, scan_scores
 from simstudy.counts.report.fit.detectors import detectors
+from simstudy.counts.report.fit.explorer import area_explorer
 from simstudy.counts.report.fit.forecasts import forecasts
 from simstudy.counts.report.fit.outcomes import outcomes
 from simstudy.counts.report.fit.parameters import convergence, covariate_effects, effects
@@ -27,9 +29,7 @@ from simstudy.counts.report.fit.rates import rates
 from simstudy.counts.report.fit.results import FitResults
 from simstudy.counts.report.fit.what_if import what_if
 from simstudy.counts.report.model_text import approximation, describe_hidden_counts, describe_models
-from simstudy.fitting.report.figures import map_figure
 from simstudy.report.blocks import Block, Figure, Report, Section, Text
-from simstudy.report.style import ColourScale
 
 
 def proportionality(fit: FitResults) -> list[Block]:
@@ -135,29 +135,16 @@ def _fitting(fit: FitResults) -> str:
     )
 
 
-def comparators(fit: FitResults) -> list[Block]:
-    blocks: list[Block] = []
-    for name in fit.comparators:
-        if name not in (fit.best, *fit.scans):  # Otherwise the report opens with these.
-            blocks += [Text(flags.verdict(fit, name)), *flags.areas_table(fit, name)]
-        if fit.outlines:
-            scores, label = fit.rows("areas", name)["score"], fit.score_label(name)
-            scale = ColourScale(label, min(scores.min(), 0), max(scores.max(), 1))
-            caption = f"Each area's score under {name}: {fit.entries[name].score.label}."
-            blocks.append(map_figure(fit, f"score-{name}", caption, scale, {"": scores}, name))
-    return blocks
-
-
 def fit_report(folder: Path) -> Report:
     fit = FitResults.read(folder)
-    contents = {
-        "Findings": answer.findings(fit),
+    evidence: dict[str, Sequence[Block]] = {
+        "Area by area": [area_explorer(fit)],
+        "How far to trust the flags": flags.evidence(fit),
         "What could be missed": detectable.section(fit),
-        "Cluster enquiry": enquiry(fit),
         "Clusters": clusters(fit),
         "Unusual trends": detectors(fit),
+        "Flags and probabilities": [*flags.maps(fit), *areas.risks(fit), *scan_scores(fit)],
         "Counts": areas.counts(fit),
-        "Risks": areas.risks(fit),
         "Outcomes": outcomes(fit),
         "Rates": rates(fit),
         "Risks over time": [
@@ -166,21 +153,26 @@ def fit_report(folder: Path) -> Report:
             *areas.trends(fit),
             *areas.own_trends(fit),
         ],
-        "Covariate effects": [
-            *covariate_effects(fit),
-            *effects(fit, of_covariates=True),
-        ],
+        "Covariate effects": [*covariate_effects(fit), *effects(fit, of_covariates=True)],
         "Area effects": area_effects(fit),
         "Changed covariates": what_if(fit),
         "Forecast": forecasts(fit),
-        "Comparators": comparators(fit),
+    }
+    diagnostics = {
         "Model comparison": answer.comparison(fit),
         "Predictive checks": checks.checks(fit),
+        "Check of the flags' probabilities": flags.calibration_tables(fit),
         "Prior sensitivity": sensitivity.sensitivity(fit),
         "Parameters and convergence": convergence(fit),
         "Proportionality": proportionality(fit),
-        "Methods": methods(fit),
     }
+    sections = [
+        answer.findings(fit),
+        Section("Cluster enquiry", enquiry(fit), "answer"),
+        *(Section(title, blocks) for title, blocks in evidence.items()),
+        *(Section(title, blocks, "diagnostics") for title, blocks in diagnostics.items()),
+        Section("Methods", methods(fit), "methods"),
+    ]
     extent = f"{len(fit.ids):,} areas"
     if len(fit.periods) > 1:
         extent += f", {len(fit.periods):,} periods ({fit.periods[0]} to {fit.periods[-1]})"
@@ -188,5 +180,6 @@ def fit_report(folder: Path) -> Report:
     return Report(
         title=f"Disease map: {folder.resolve().name}",
         subtitle=f"{origin} {extent}. Fitted with {', '.join(fit.entries)}.".strip(),
-        sections=[Section(title, blocks) for title, blocks in contents.items() if blocks],
+        sections=[section for section in sections if section.blocks],
+        first_model=fit.best,
     )

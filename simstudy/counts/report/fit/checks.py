@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure as Drawing
 
 from simstudy.counts.fit.residuals import TAIL
+from simstudy.counts.report.fit.fit_text import autocorrelations
 from simstudy.counts.report.fit.results import FitResults
 from simstudy.fitting.report.figures import map_figure
 from simstudy.fitting.report.plots import grid, log_axis
@@ -21,7 +22,7 @@ BINS = 20
 def checks(fit: FitResults) -> list[Block]:
     if not fit.models or "l_criterion" not in fit.tables["criteria"]:  # Earlier fits have none.
         return []
-    blocks: list[Block] = [_table(fit)]
+    blocks: list[Block] = [*autocorrelations(fit.tables["criteria"]), _table(fit)]
     for model in fit.ranked:
         blocks += [*_map(fit, model), _plots(fit, model)]
     return blocks
@@ -53,7 +54,7 @@ def _table(fit: FitResults) -> Table:
     return Table(pd.DataFrame(rows), caption)
 
 
-def _map(fit: FitResults, model: str) -> list[Figure]:
+def _map(fit: FitResults, model: str) -> list[Block]:
     every = fit.tables["areas"]["l_criterion"]
     positive = every[every > 0]
     if not fit.outlines or positive.empty:

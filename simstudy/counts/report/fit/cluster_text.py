@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from simstudy.core.text import counted, joined
+from simstudy.core.text import counted, joined_names
 from simstudy.counts.models.entries import AnyEntry
 from simstudy.fitting.report.stored import formatted, with_interval
 
@@ -55,7 +55,7 @@ def notes(tables: Tables) -> list[str]:
     return [OF_SCANS] * bool(tested.any()) + [OF_MODELS] * (not tested.all())
 
 
-def scan_verdict(label: str, clusters: pd.DataFrame) -> str:
+def scan_verdict(label: str, clusters: pd.DataFrame, most: int = MAX_DESCRIBED) -> str:
     if clusters.empty:
         return f"{label} finds no cluster."
     clear = clusters[clusters["p"] <= SIGNIFICANT]
@@ -65,8 +65,7 @@ def scan_verdict(label: str, clusters: pd.DataFrame) -> str:
             f"one, which chance can explain, {_described(clusters.iloc[0])}."
         )
     described = (
-        f"Cluster {row['cluster']} {_described(row)}."
-        for _, row in clear.head(MAX_DESCRIBED).iterrows()
+        f"Cluster {row['cluster']} {_described(row)}." for _, row in clear.head(most).iterrows()
     )
     found = f"{label} finds {counted(len(clear), 'cluster')}"
     return f"{found} with a p-value of {SIGNIFICANT} or less. {' '.join(described)}"
@@ -74,7 +73,7 @@ def scan_verdict(label: str, clusters: pd.DataFrame) -> str:
 
 def _described(row: pd.Series) -> str:
     when = f" in {span}" if (span := _span(row)) else ""
-    where = f"{counted(int(row['areas']), 'area')} ({joined(row['names'], MAX_NAMED)})"
+    where = f"{counted(int(row['areas']), 'area')} ({joined_names(row['names'], MAX_NAMED)})"
     return (
         f"is of {row['direction']} risk{when}, in {where}: "
         f"{row['observed']:,.0f} cases against {row['expected']:,.1f} expected (relative risk "
@@ -98,7 +97,7 @@ def cluster_table(clusters: pd.DataFrame, most_names: int) -> pd.DataFrame:
     """Of one model, as text."""
     columns = {
         "Cluster": formatted(clusters["cluster"], ".0f"),
-        "Names": [joined(names, most_names) for names in clusters["names"]],
+        "Names": [joined_names(names, most_names) for names in clusters["names"]],
         "Areas": formatted(clusters["areas"], ",.0f"),
     }
     if clusters["p"].isna().all():
@@ -141,7 +140,7 @@ def enquiry_tables(tables: Tables, most_names: int) -> list[tuple[pd.DataFrame, 
     smrs = with_interval(groups["smr"], groups["smr_lower"], groups["smr_upper"], ".2f")
     cases = {
         "Group": list(groups["group"]),
-        "Names": [joined(names[group], most_names) for group in groups["group"]],
+        "Names": [joined_names(names[group], most_names) for group in groups["group"]],
         "Areas": formatted(groups["areas"], ",.0f"),
         **_cases(groups),
         "SMR (exact 95% interval)": [

@@ -7,13 +7,14 @@ import pandas as pd
 
 from simstudy.core.text import counted
 from simstudy.counts.report.fit import cluster_text
+from simstudy.counts.report.fit.areas import score_map
 from simstudy.counts.report.fit.cluster_text import SIGNIFICANT, clusters_of
 from simstudy.counts.report.fit.results import FitResults
 from simstudy.report.blocks import Block, Figure, Table, Text
 from simstudy.report.drawing.maps import category_map
 
 MAX_LISTED = 12
-MAX_NAMES = 40
+MAX_NAMES, MAX_IN_CLUSTER = 40, 12
 SHADES = {
     "high": ["#B30000", "#F28E2B", "#F4A6C0", "#8C564B", "#EDC948", "#C51B8A"],
     "low": ["#2166AC", "#76C7C0", "#9ECAE1", "#1B7837", "#8073AC", "#A6D96A"],
@@ -22,17 +23,17 @@ OUTSIDE, UNNUMBERED = "#E4E4E4", "#8A8A8A"
 
 
 def clusters(fit: FitResults) -> list[Block]:
-    found = {model: clusters_of(fit.tables, model) for model in [*fit.ranked, *fit.comparators]}
-    blocks: list[Block] = []
-    for of_scans, note in (True, cluster_text.OF_SCANS), (False, cluster_text.OF_MODELS):
-        parts = [
-            block
-            for model, rows in found.items()
-            if len(rows) and fit.entries[model].capabilities.finds_clusters == of_scans
-            for block in (_of_scan if of_scans else _of_model)(fit, model, rows)
-        ]
-        blocks += [Text(note, "note"), *parts] if parts else []
-    return blocks
+    """The scans' answer a question of their own, so they show under every model."""
+    of_scans: list[Block] = []
+    of_models: list[Block] = []
+    for model in [*fit.ranked, *fit.comparators]:
+        if (rows := clusters_of(fit.tables, model)).empty:
+            continue
+        if model in fit.scans:
+            of_scans += _of_scan(fit, model, rows)
+        else:
+            of_models += [Text(cluster_text.OF_MODELS, "note", model), *_of_model(fit, model, rows)]
+    return [*[Text(cluster_text.OF_SCANS, "note")] * bool(of_scans), *of_scans, *of_models]
 
 
 def enquiry(fit: FitResults) -> list[Block]:
@@ -46,30 +47,37 @@ def _of_scan(fit: FitResults, model: str, rows: pd.DataFrame) -> list[Block]:
     caption = f"The clusters of {model}, the most likely first. LLR is the log likelihood ratio."
     if "hidden_cells" in fit.tables["areas"]:
         caption += " The cases include estimates of the suppressed counts."
-    table = _table(rows, caption)
-    if not fit.outlines:
-        return [table]
+    return [Text(cluster_text.scan_verdict(model, rows)), _table(rows, caption)]
+
+
+def scan_map(fit: FitResults, model: str) -> list[Block]:
+    """For the first screen. Empty unless it is a scan with a cluster to show."""
+    if not fit.outlines or model not in fit.scans or (rows := clusters_of(fit.tables, model)).empty:
+        return []
     mapped = rows[rows["p"] <= SIGNIFICANT]
     caption = f"The clusters of {model} with a p-value of {SIGNIFICANT} or less."
     if mapped.empty:
         mapped, caption = rows[:1], f"The most likely cluster of {model}, which chance can explain."
-    return [table, Figure(f"clusters-{model}", caption, _map(fit, model, mapped))]
+    return [Figure(f"clusters-{model}", caption, _map(fit, model, mapped), model)]
+
+
+def scan_scores(fit: FitResults) -> list[Block]:
+    """Of the scans whose first screen shows their clusters instead."""
+    return [score_map(fit, model) for model in fit.scans if scan_map(fit, model)]
 
 
 def _of_model(fit: FitResults, model: str, rows: pd.DataFrame) -> list[Block]:
     caption = (
         f"The areas flagged by {fit.label(model)} form {counted(len(rows), 'connected group')}."
     )
-    table = _table(rows, f"{caption} Exceedance is {fit.exceedance_label(model)}.")
+    table = _table(rows, f"{caption} Exceedance is {fit.exceedance_label(model)}.", model)
     if not fit.outlines:
         return [table]
     return [table, Figure(f"clusters-{model}", caption, _map(fit, model, rows), model)]
 
 
-def _table(rows: pd.DataFrame, caption: str) -> Table:
-    if len(rows) > MAX_LISTED:
-        caption += f" These are the first {MAX_LISTED} of {len(rows):,}: clusters.csv has them all."
-    return Table(cluster_text.cluster_table(rows.head(MAX_LISTED), MAX_NAMES), caption)
+def _table(rows: pd.DataFrame, caption: str, model: str | None = None) -> Table:
+    return Table(cluster_text.cluster_table(rows, MAX_IN_CLUSTER), caption, model=model)
 
 
 def _map(fit: FitResults, model: str, mapped: pd.DataFrame) -> partial:

@@ -1,5 +1,7 @@
 """What could have been missed: the smallest detectable risk of each area that is not flagged."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from simstudy.core.text import counted
@@ -54,12 +56,12 @@ def detectable_risks(fit: FitResults, model: str) -> list[Block]:
     caption = f"Each area that was not flagged, with {meaning}. Intervals show simulation error."
     if len(shown) < len(areas):
         caption += f" These are the first {len(shown):,}: areas.csv has them all."
-    blocks: list[Block] = [Table(pd.DataFrame(columns), caption)]
+    blocks: list[Block] = [Table(pd.DataFrame(columns), caption, model=model)]
     rows = fit.rows("areas", model)
     if fit.outlines and rows["detectable_risk"].notna().any():
         words = f"detectable-{model}", f"For each area, {meaning}.", "Smallest detectable risk"
         answers = rows["detectable_risk"], rows["detectable_status"]
-        blocks.insert(0, value_map(*words, fit.outlines, *answers))
+        blocks.insert(0, replace(value_map(*words, fit.outlines, *answers), model=model))
     return blocks
 
 
@@ -67,7 +69,7 @@ def section(fit: FitResults) -> list[Block]:
     blocks: list[Block] = []
     for model in fit.entries:
         if found := detectable_risks(fit, model):
-            blocks += [Text(f"{model}: {blind_spots(fit, model)}"), *found]
+            blocks += [Text(f"{model}: {blind_spots(fit, model)}", model=model), *found]
     return blocks
 
 

@@ -17,10 +17,9 @@ from simstudy.counts.report.fit import drawing, flags
 from simstudy.counts.report.fit.periods import MAX_AREAS, by_period
 from simstudy.counts.report.fit.results import FitResults
 from simstudy.counts.report.fit.suppression import overall_smr
-from simstudy.fitting.report.figures import map_figure
-from simstudy.report.blocks import Block, Figure, Table, Text
+from simstudy.report.blocks import Block, Drawing, Figure, Table, Text
 from simstudy.report.drawing.maps import category_map
-from simstudy.report.style import NO_DATA, ColourScale
+from simstudy.report.style import FAINT, NO_DATA
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,9 +88,8 @@ def detectors(fit: FitResults) -> list[Block]:
     sampled = [model for model in fit.detectors if model in fit.models]
     blocks = _note_on_expected_counts(fit, sampled[0]) if sampled else []
     for model in sampled:
-        if model != fit.best:  # Otherwise the report opens with it.
-            blocks += flags.areas_table(fit, model)
-        blocks += [*_note_on_weight(fit, model), *_maps(fit, model)]
+        blocks += _note_on_weight(fit, model)
+        blocks += [flags.flag_map(fit, model, always_shown=True)] if fit.outlines else []
         blocks += [*_at_cutoffs(fit, model), _trends(fit, model)]
     for pair in agreements(fit.tables["areas"], list(fit.entries.values())):
         blocks += [Text(str(pair)), *_agreement_figures(fit, pair)]
@@ -125,21 +123,6 @@ def _note_on_weight(fit: FitResults, model: str) -> list[Block]:
     return [Text(note, "note")]
 
 
-def _maps(fit: FitResults, model: str) -> list[Block]:
-    if not fit.outlines:
-        return []
-    areas, entry = fit.rows("areas", model), fit.entries[model]
-    if maps := entry.capabilities.score_maps:
-        values = {title: areas[column] for title, column in maps.columns.items()}
-        scale = ColourScale(maps.quantity.capitalize(), 0, 1)
-        caption = f"Each area's {maps.quantity} under {fit.label(model)}: {maps.meaning}."
-    else:
-        values, scale = {"": areas["score"]}, ColourScale(fit.score_label(model), 0, 1)
-        caption = f"Each area's {entry.score.label} under {fit.label(model)}."
-    figure = map_figure(fit, f"score-{model}", caption, scale, values)
-    return [figure, flags.flag_map(fit, model, always_shown=True)]
-
-
 def _at_cutoffs(fit: FitResults, model: str) -> list[Block]:
     areas, label = fit.rows("areas", model), fit.label(model)
     kinds = [f"{CUTOFFS[0]:g} or less", *(f"above {cutoff:g}" for cutoff in CUTOFFS)]
@@ -160,11 +143,14 @@ def _at_cutoffs(fit: FitResults, model: str) -> list[Block]:
     return [Table(pd.DataFrame(counts), caption), *figures]
 
 
-def _trends(fit: FitResults, model: str) -> Figure:
-    flagged = fit.flagged(model)
+def _trends(fit: FitResults, model: str) -> Drawing:
+    flagged, colour = fit.flagged(model), fit.colours[model]
     areas = (fit.most_elevated(model) if flagged.empty else flagged).head(MAX_AREAS)
     panels = [
-        (name, score, by_period(fit, "periods", model, area))
+        (
+            f"{name} ({score:.2f})",
+            drawing.against_common(by_period(fit, "periods", model, area), colour),
+        )
         for area, name, score in areas[["area", "name", "score"]].to_numpy()
     ]
     if flagged.empty:
@@ -178,12 +164,11 @@ def _trends(fit: FitResults, model: str) -> Figure:
         "common trend would give there. Each title has the area's score."
     )
     if any(term.weight for term in fit.entries[model].all_terms.values()):
-        caption += " A filled point is a period whose wide component is the likelier."
-    draw = partial(drawing.against_common, fit.periods, panels, fit.colours[model])
-    return Figure(f"unusual-trends-{model}", caption, draw)
+        caption += " A black point is a period whose wide component is the likelier."
+    return Drawing(f"unusual-trends-{model}", caption, drawing.over_time(fit.periods, panels))
 
 
-def _agreement_figures(fit: FitResults, pair: Agreement) -> list[Figure]:
+def _agreement_figures(fit: FitResults, pair: Agreement) -> list[Block]:
     names = pair.first, pair.second
     colours = {
         "neither": "#F0F0F0",
@@ -196,9 +181,9 @@ def _agreement_figures(fit: FitResults, pair: Agreement) -> list[Figure]:
     areas, stem = pair.areas.assign(kind=kinds), "-".join(names)
     subject = " and ".join(map(fit.label, names))
     axes = [(f"{name}: {fit.score_label(name)}", fit.rules[name]["cutoff"]) for name in names]
-    scatter = partial(drawing.scores, areas, colours, axes)
-    caption = f"Each area's scores under {subject}, and which flags it. Cutoffs are dashed."
-    figures = [Figure(f"agreement-{stem}", caption, scatter)]
+    scatter = drawing.scores(areas, colours | {"neither": FAINT}, axes)
+    caption = f"Each area's scores under {subject}, and which flags it. Lines are cutoffs."
+    figures: list[Block] = [Drawing(f"agreement-{stem}", caption, scatter)]
     if fit.outlines:
         labels = areas["kind"].reindex(fit.ids)
         colours = colours | ({"no score": NO_DATA} if labels.hasnans else {})

@@ -1,190 +1,137 @@
-"""The plots of a fit of counts: areas by rank, risks over time, scores and strata's rates."""
+"""The charts of a fit of counts: areas by rank, risks over time, scores and strata's rates."""
 
-import math
-import textwrap
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from simstudy.fitting.report.plots import GUIDE, grid, legend, log_axis, short
+from simstudy.core.text import distinct
+from simstudy.fitting.report.plots import GUIDE, grid, log_axis, short
+from simstudy.report.charts import SHARES, Axis, Chart, Marks
 from simstudy.report.style import FAINT, INK
 
 MAX_NAMED_AREAS = 60
 RATES_PER = 100_000
 
-
-def shrinkage(areas: pd.DataFrame, model: str, colour: str) -> Figure:
-    figure, [axes] = grid(1, 2.6)
-    areas = areas[areas["expected"] > 0]
-    size = _dot_size(len(areas))
-    expected = areas["expected"]
-    axes.vlines(expected, areas["smr"], areas["rr_mean"], color=FAINT, linewidth=0.3, alpha=0.5)
-    axes.plot(expected, areas["smr"], "o", ms=size, mfc="none", mec=INK, mew=0.4, label="SMR")
-    label = f"Smoothed by {short(model)}"
-    axes.plot(expected, areas["rr_mean"], "o", ms=size, mew=0, color=colour, label=label)
-    axes.axhline(1, **GUIDE)
-    axes.set(xlabel="Expected count (log scale)", ylabel="Relative risk")
-    log_axis(axes, "x")
-    legend(figure, axes)
-    return figure
+Charts = dict[str, Chart]
+"""By title."""
 
 
-def ranked_risks(areas: pd.DataFrame, colours: Mapping[str, str]) -> Figure:
-    figure, axes, ranked = _ranked(areas, "rr_mean", "Relative risk (log scale)")
-    for name, colour in colours.items():
-        rows = ranked[ranked["class"] == name]
-        width = _line_width(len(areas))
-        axes.vlines(rows.index, rows["rr_lower"], rows["rr_upper"], colour, lw=width, label=name)
-    axes.plot(ranked["rr_mean"], "o", color=INK, ms=_dot_size(len(areas)) * 0.7, mew=0)
-    axes.axhline(1, color=INK, linewidth=0.7, linestyle="--")
-    log_axis(axes, "y")
-    legend(figure, axes)
-    for key in figure.legends[0].get_lines():
-        key.set_linewidth(2)
-    return figure
+def shrinkage(areas: pd.DataFrame, model: str, colour: str) -> Charts:
+    expected, smr, risk = (
+        areas.loc[areas["expected"] > 0, ["expected", "smr", "rr_mean"]].to_numpy().T
+    )
+    marks = [
+        Marks("SMR", FAINT, expected, smr, "points"),
+        Marks(f"Smoothed by {model}", colour, expected, risk, "points"),
+    ]
+    across = Axis("Expected count (log scale)", log=True)
+    return {"": Chart(across, Axis("Relative risk", reference=1), marks)}
+
+
+def ranked_risks(areas: pd.DataFrame, colours: Mapping[str, str]) -> Charts:
+    across, ranked = _ranked(areas, "rr_mean")
+    marks = [
+        Marks(
+            name,
+            colour,
+            rows.index,
+            rows["rr_mean"].to_numpy(),
+            "points",
+            y_interval=interval(rows, "rr_"),
+        )
+        for name, colour in colours.items()
+        if len(rows := ranked[ranked["class"] == name])
+    ]
+    return {"": Chart(across, Axis("Relative risk (log scale)", log=True, reference=1), marks)}
 
 
 def ranked_exceedance(
-    areas: pd.DataFrame,
-    colours: Mapping[str, str],
-    label: str,
-    guides: Sequence[float],
-    column: str = "exceedance",
-) -> Figure:
-    figure, axes, ranked = _ranked(areas, column, label)
-    for name, colour in colours.items():
-        values = ranked.loc[ranked["class"] == name, column]
-        axes.plot(values, "o", color=colour, mew=0, label=name)
-    for least in guides:
-        axes.axhline(least, **GUIDE)
-    axes.set_ylim(-0.02, 1.02)
-    legend(figure, axes)
-    return figure
+    areas: pd.DataFrame, colours: Mapping[str, str], label: str, least: float, column: str
+) -> Charts:
+    across, ranked = _ranked(areas, column)
+    marks = [
+        Marks(name, colour, rows.index, rows[column], "points")
+        for name, colour in colours.items()
+        if len(rows := ranked[ranked["class"] == name])
+    ]
+    return {"": Chart(across, Axis(label, SHARES, reference=least), marks)}
 
 
-def ranked_trends(areas: pd.DataFrame, colour: str, label: str) -> Figure:
-    figure, axes, ranked = _ranked(areas, "mean", label)
-    axes.vlines(ranked.index, ranked["lower"], ranked["upper"], colour, lw=_line_width(len(areas)))
-    axes.plot(ranked["mean"], "o", color=INK, ms=_dot_size(len(areas)) * 0.7, mew=0)
-    axes.axhline(0, **GUIDE)
-    return figure
+def ranked_trends(areas: pd.DataFrame, colour: str, label: str) -> Charts:
+    across, ranked = _ranked(areas, "mean")
+    marks = Marks("", colour, ranked.index, ranked["mean"], "points", y_interval=interval(ranked))
+    return {"": Chart(across, Axis(label, reference=0), [marks])}
 
 
-def _ranked(areas: pd.DataFrame, by: str, label: str) -> tuple[Figure, Axes, pd.DataFrame]:
-    """Labelled axes, and the areas indexed by rank."""
-    ranked = areas.sort_values(by, ascending=False).set_axis(np.arange(1, len(areas) + 1))
-    named = len(areas) <= MAX_NAMED_AREAS
-    figure, [axes] = grid(1, 3.2 if named else 2.6)
-    axes.set(xlabel="Area, from the highest" if named else "Rank of the area", ylabel=label)
-    axes.margins(x=0.015)
-    if named:
-        axes.set_xticks(ranked.index, map(short, ranked["name"]), rotation=90, fontsize=6.5)
-    return figure, axes, ranked
+def _ranked(areas: pd.DataFrame, by: str) -> tuple[Axis, pd.DataFrame]:
+    """An axis, and the areas indexed by their places on it."""
+    ranked = areas.sort_values(by, ascending=False).reset_index(drop=True)
+    if len(areas) <= MAX_NAMED_AREAS:
+        return Axis("Area, from the highest", categories=tuple(ranked["name"])), ranked
+    return Axis("Rank of the area"), ranked.set_axis(ranked.index + 1)
 
 
-def _dot_size(areas: int) -> float:
-    return float(np.clip(40 / np.sqrt(areas), 1.5, 4.5))
+def interval(rows: pd.DataFrame, prefix: str = "") -> tuple[np.ndarray, np.ndarray]:
+    return rows[f"{prefix}lower"].to_numpy(), rows[f"{prefix}upper"].to_numpy()
 
 
-def _line_width(areas: int) -> float:
-    return float(np.clip(300 / areas, 0.3, 1.5))
+def curve(label: str, colour: str, rows: pd.DataFrame, prefix: str = "rr_") -> Marks:
+    """`rows` has one for each period."""
+    times = np.arange(len(rows))
+    return Marks(label, colour, times, rows[f"{prefix}mean"], y_interval=interval(rows, prefix))
 
 
-@dataclass(frozen=True, eq=False)
-class Curve:
-    label: str
-    colour: str
-    risks: pd.DataFrame
-    """A row for each period."""
+def smrs(values: pd.Series, label: str = "SMR", colour: str = FAINT) -> Marks:
+    return Marks(label, colour, np.arange(len(values)), values, "points")
 
 
-@dataclass(frozen=True, eq=False)
-class Subplot:
-    title: str
-    smr: pd.Series
-    curves: Sequence[Curve]
+def period_axis(periods: Sequence[str]) -> Axis:
+    """Long runs of periods are numbered, since their labels would not fit."""
+    if len(periods) > MAX_NAMED_AREAS:
+        return Axis(f"Periods since {periods[0]}")
+    return Axis("Period", categories=tuple(periods))
 
 
-def over_time(periods: Sequence[str], panels: Sequence[Subplot]) -> Figure:
-    alone = len(panels) == 1
-    figure, all_axes = grid(len(panels), 2.6 if alone else 1.5, share_y=True)
-    for axes, panel in zip(all_axes, panels, strict=True):
-        _draw_curves(axes, periods, panel.curves, "rr", characters_across=80 if alone else 28)
-        axes.plot(
-            np.arange(len(periods)), panel.smr, "o", mfc="none", mec=INK, mew=0.6, label="SMR"
-        )
-        axes.axhline(1, **GUIDE)
-        axes.set_title(short(panel.title))
-    low, high = all_axes[0].get_ylim()
-    all_axes[0].set_ylim(min(low, 0.9), max(high, 1.1))  # Or a change of 1% would fill the plot.
-    figure.supxlabel("Period", fontsize="medium")
-    figure.supylabel("Relative risk", fontsize="medium")
-    legend(figure, all_axes[0])
-    return figure
+def over_time(periods: Sequence[str], panels: Iterable[tuple[str, Sequence[Marks]]]) -> Charts:
+    """Each panel has its title, which two areas may share."""
+    titles, marks = zip(*panels, strict=True)
+    risks = np.concatenate([np.asarray(one.y, float) for some in marks for one in some])
+    ends = [end for some in marks for one in some for end in one.y_interval or ()]
+    is_flat = not (abs(np.concatenate([risks, *map(np.asarray, ends)]) - 1) > 0.1).any()
+    # Or a change of 1% would fill the plot.
+    up = Axis("Relative risk", (0.9, 1.1) if is_flat else None, reference=1)
+    charts = (Chart(period_axis(periods), up, some) for some in marks)
+    return dict(zip(distinct(titles), charts, strict=True))
 
 
-def odds(periods: Sequence[str], curves: Sequence[Curve]) -> Figure:
-    figure, [axes] = grid(1, 2.6)
-    _draw_curves(axes, periods, curves, "odds", characters_across=80)
-    axes.set(xlabel="Period", ylabel="Overall odds")
-    legend(figure, axes)
-    return figure
-
-
-def against_common(
-    periods: Sequence[str], areas: Sequence[tuple[str, float, pd.DataFrame]], colour: str
-) -> Figure:
-    """Each area has its name, its score and its rows of periods.csv."""
-    alone = len(areas) == 1
-    figure, panels = grid(len(areas), 2.6 if alone else 1.6)
-    times = np.arange(len(periods))
-    for axes, (name, score, rows) in zip(panels, areas, strict=True):
-        _draw_curves(axes, periods, [Curve("Fitted", colour, rows)], "rr", 80 if alone else 24)
-        axes.plot(times, rows["common"], "--", color=INK, label="Common trend")
-        if "own" in rows and rows["own"].notna().any():
-            axes.plot(times, rows["own"], ":", color=INK, label="Area-specific model")
-        axes.plot(times, rows["smr"], "o", mfc="none", mec=INK, mew=0.6, ms=2.8, label="SMR")
-        if "wide" in rows:
-            axes.plot(times, rows["smr"].where(rows["wide"] > 0.5), "o", color=INK, ms=2.8)
-        axes.set_title(f"{short(name)} ({score:.2f})")
-    figure.supxlabel("Period", fontsize="medium")
-    figure.supylabel("Relative risk", fontsize="medium")
-    legend(figure, panels[0])
-    return figure
-
-
-def _draw_curves(
-    axes: Axes, periods: Sequence[str], curves: Sequence[Curve], prefix: str, characters_across: int
-) -> None:
-    times, labels = np.arange(len(periods)), [short(period) for period in periods]
-    step = math.ceil(len(periods) * (max(map(len, labels)) + 1) / characters_across)
-    for curve in curves:
-        mean, lower, upper = (curve.risks[f"{prefix}_{key}"] for key in ("mean", "lower", "upper"))
-        axes.fill_between(times, lower, upper, color=curve.colour, alpha=0.2, linewidth=0)
-        axes.plot(times, mean, color=curve.colour, label=short(curve.label))
-    axes.set_xticks(times[::step], labels[::step])
-    axes.set_xlim(-0.5, len(periods) - 0.5)
+def against_common(rows: pd.DataFrame, colour: str) -> list[Marks]:
+    """From one area's rows of periods.csv."""
+    times = np.arange(len(rows))
+    marks = [
+        curve("Fitted", colour, rows),
+        Marks("Common trend", INK, times, rows["common"], "dashed"),
+    ]
+    if "own" in rows and rows["own"].notna().any():
+        marks.append(Marks("Area-specific model", FAINT, times, rows["own"], "dashed"))
+    marks.append(smrs(rows["smr"]))
+    if "wide" in rows and rows["wide"].notna().any():
+        marks.append(smrs(rows["smr"].where(rows["wide"] > 0.5), "SMR, wide component", INK))
+    return marks
 
 
 def scores(
     areas: pd.DataFrame, colours: Mapping[str, str], scales: Sequence[tuple[str, float]]
-) -> Figure:
+) -> Charts:
     """`scales` has each axis's label and cutoff, which is NaN under a false discovery rate."""
-    figure, [axes] = grid(1, 3.0)
-    for kind, colour in colours.items():
-        rows = areas[areas["kind"] == kind]
-        label = short(kind)
-        axes.plot(rows["score_1"], rows["score_2"], "o", mfc=colour, mec=FAINT, ms=5, label=label)
-    (across, first), (up, second) = scales
-    axes.axvline(first, **GUIDE)
-    axes.axhline(second, **GUIDE)
-    axes.set(xlabel=across, ylabel=textwrap.fill(up, 45), xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
-    legend(figure, axes)
-    return figure
+    marks = [
+        Marks(kind, colour, rows["score_1"], rows["score_2"], "points")
+        for kind, colour in colours.items()
+        if len(rows := areas[areas["kind"] == kind])
+    ]
+    across, up = (Axis(name, SHARES, reference=at if at >= 0 else None) for name, at in scales)
+    return {"": Chart(across, up, marks)}
 
 
 def proportionality(rates: pd.DataFrame) -> Figure:

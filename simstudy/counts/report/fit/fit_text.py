@@ -27,6 +27,13 @@ Row = Mapping[Any, Any]
 def fit_in_words(
     criteria: pd.DataFrame, entries: Iterable[AnyEntry], manifest: Mapping[str, Any]
 ) -> list[Text]:
+    texts = [*misfits(criteria, entries, manifest), *autocorrelations(criteria)]
+    return texts + ([Text(CRUDE, "note")] if manifest.get("crude_expected") else [])
+
+
+def misfits(
+    criteria: pd.DataFrame, entries: Iterable[AnyEntry], manifest: Mapping[str, Any]
+) -> list[Text]:
     """Nothing is said of a model that has not converged, or whose folder has no checks."""
     rows = {row["model"]: row for row in criteria.to_dict("records")}
     by_period = len(manifest["periods"]) > 1
@@ -46,8 +53,7 @@ def fit_in_words(
         if manifest.get("hidden_counts"):
             weak += f" {UNCHECKED}"
         texts.append(Text(f"The checks find no misfit in {joined(passed)}. {weak}", "note"))
-    texts += _autocorrelations([row for row in rows.values() if row["converged"]])
-    return texts + ([Text(CRUDE, "note")] if manifest.get("crude_expected") else [])
+    return texts
 
 
 def p_value(p: float) -> str:
@@ -91,8 +97,8 @@ def _advice(entry: AnyEntry, row: Row, by_period: bool) -> str:
     return f"Its intervals and flags may mislead. Try {'; or '.join(steps)}."
 
 
-def _autocorrelations(rows: list[Row]) -> list[Text]:
-    rows = [row for row in rows if pd.notna(row.get("moran_i"))]
+def autocorrelations(criteria: pd.DataFrame) -> list[Text]:
+    rows = [r for r in criteria.to_dict("records") if r["converged"] and pd.notna(r.get("moran_i"))]
     if not rows:
         return []
     found = "; ".join(

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from simstudy.core.text import counted, percent
-from simstudy.counts.measures.settings import Target
+from simstudy.counts.measures.settings import Target, Targets
 from simstudy.counts.methods.posterior import Summary
 
 Row = Mapping[str, Any]
@@ -49,6 +49,10 @@ def criterion(row: Row) -> str:
 def is_unmet(row: Row) -> bool:
     """Whether the rule is a target that no cutoff meets."""
     return math.isnan(row["cutoff"]) and math.isnan(row["fdr"])
+
+
+def is_target(row: Row) -> bool:
+    return row["rule"].rpartition("_")[0] in Targets.model_fields
 
 
 def target(rule: str) -> str:
@@ -124,6 +128,21 @@ def evidence(row: Row, of_trends: bool = False) -> str:
     return (
         f"{source} this rule had a sensitivity of {percent(row['sensitivity'])} and {ppv}, at a "
         f"prevalence of {100 * row['prevalence']:.3g}% of areas being {kind}.{_false_alarms(row)}"
+    )
+
+
+def in_brief(row: Row, of_trends: bool = False) -> str:
+    """The `evidence`, for a reader who does not know its terms."""
+    if not has_figures(row) or is_unmet(row) or math.isnan(row["ppv"]) or not row["prevalence"]:
+        return evidence(row, of_trends)
+    sought = "unusual areas" if of_trends else "hot spots"
+    if not math.isnan(bound := row.get("true_above", math.nan)):
+        sought = f"areas with a true relative risk above {bound:g}"
+    return (
+        f"On simulated maps, this rule found {percent(row['sensitivity'])} of the {sought}, and "
+        f"{percent(row['ppv'])} of its flags were true. Such areas were "
+        f"{100 * row['prevalence']:.3g}% of those maps: if they are rarer here, more flags are "
+        "false."
     )
 
 

@@ -4,12 +4,11 @@ from functools import partial
 
 import pandas as pd
 
-from simstudy.core.text import joined, percent
+from simstudy.core.text import joined, joined_names, percent
 from simstudy.counts.measures.rules import MIN_EXCEEDANCE
 from simstudy.counts.report.fit import cluster_text, flag_text
 from simstudy.counts.report.fit.predicted import (
     is_predicted,
-    predicted_flags,
     with_predictions_marked,
 )
 from simstudy.counts.report.fit.results import FitResults
@@ -18,27 +17,36 @@ from simstudy.fitting.report.stored import formatted, with_interval
 from simstudy.report.blocks import Block, Figure, Table, Text
 from simstudy.report.drawing.maps import category_map
 
-MAX_FLAGGED = 25
+MAX_UNFLAGGED = 25
 MAX_NAMED = 5
+UNTESTED = (
+    "No study of this map says how many such flags are false, and it can be most of them. Take "
+    "each as a lead to follow up, not as proof."
+)
+NOT_CLEARED = "That does not clear any area: an excess is easily missed where cases are few."
+SEARCHED = (
+    "The p-values allow for the search over the map, but a cluster's borders are uncertain and its "
+    "risk is likely to be exaggerated."
+)
 COLOURS = {"not flagged": "#E4E4E4", "flagged": "#B30000"}
 
 
 def verdict(fit: FitResults, model: str) -> str:
     entry, of_scan = fit.entries[model], ""
     if model in fit.scans:
-        of_scan = cluster_text.scan_verdict(model, cluster_text.clusters_of(fit.tables, model))
+        clusters = cluster_text.clusters_of(fit.tables, model)
+        of_scan = cluster_text.scan_verdict(model, clusters, most=1)
     if not fit.can_flag(model):
         return of_scan or flag_text.no_rule(model, entry.score.label)
     flagged, label = fit.flagged(model), fit.label(model)
-    if rule := fit.rules.get(model):
+    if model in fit.rules:
         detects = model in fit.detectors
         sentences = [
             of_scan,
-            flag_text.flagging(rule, label, len(flagged), len(fit.ids)),
+            _by_rule(fit, model, len(flagged)),
             # The areas of a cluster tie, so none of them leads.
             "" if entry.capabilities.finds_clusters else _leaders(flagged, not detects),
             flag_text.expected_false(flagged),
-            flag_text.evidence(rule, detects),
         ]
         return " ".join(filter(None, sentences))
     score = fit.score_in_words(model)
@@ -57,15 +65,38 @@ def verdict(fit: FitResults, model: str) -> str:
     )
 
 
+def _by_rule(fit: FitResults, model: str, flagged: int) -> str:
+    rule, label = fit.rules[model], fit.label(model)
+    if not flagged or pd.isna(rule["cutoff"]):
+        return flag_text.flagging(rule, label, flagged, len(fit.ids))
+    return (
+        f"{label} flags {flagged:,} of {len(fit.ids):,} areas, whose {fit.score_in_words(model)} "
+        f"is above {rule['cutoff']:.4g}."
+    )
+
+
+def trust(fit: FitResults, model: str) -> str:
+    """How far the model's flags, or their absence, can be relied on."""
+    rule = fit.rules.get(model, {})
+    if flag_text.has_figures(rule):
+        return flag_text.in_brief(rule, model in fit.detectors)
+    if not fit.can_flag(model):
+        is_found = model in fit.scans and len(cluster_text.clusters_of(fit.tables, model))
+        return SEARCHED if is_found else ""
+    return UNTESTED if fit.is_flagged(model).any() else NOT_CLEARED
+
+
 def _leaders(flagged: pd.DataFrame, with_risks: bool = True) -> str:
     if flagged.empty:
         return ""
     first = flagged.head(MAX_NAMED)
     kinds = is_predicted(first).map({True: "predicted risk", False: "risk"})
-    named = joined(
+    named = joined_names(
         name if pd.isna(risk) or not with_risks else f"{name} ({kind} {risk:.2f})"
         for name, risk, kind in zip(first["name"], first["rr_mean"], kinds, strict=True)
     )
+    if len(first) == len(flagged):
+        return f"{'It is' if len(first) == 1 else 'They are'} {named}."
     return f"The evidence is strongest for {named}."
 
 
@@ -80,15 +111,16 @@ def agreement(fit: FitResults) -> str:
     return f"{who} all agree on {shared:,} of the {len(flagged[0]):,} flagged by {first}."
 
 
-def caveats(fit: FitResults) -> list[Block]:
-    blocks: list[Block] = [
-        Text(text, "warning") for text in map(flag_text.caveat, fit.rules.values()) if text
-    ]
-    caution = flag_text.false_flags(fit.tables["areas"], fit.rules, fit.detectors)
-    notes = filter(
-        None, [predicted_flags(fit.tables["areas"]), caution, assumptions(fit, fit.best)]
-    )
-    return [*blocks, *(Text(note, "note") for note in notes)]
+def evidence(fit: FitResults) -> list[Block]:
+    """What a study found of each rule, or that none has tried it."""
+    blocks: list[Block] = []
+    for model in fit.in_order:
+        found = flag_text.evidence(fit.rules.get(model, {}), model in fit.detectors)
+        blocks += [Text(found, model=model)] if found else []
+        blocks += [Text(text, "note", model) for text in [assumptions(fit, model)] if text]
+    if caution := flag_text.false_flags(fit.tables["areas"], fit.rules, fit.detectors):
+        blocks.append(Text(caution))
+    return [*blocks, *rules_table(fit)]
 
 
 def assumptions(fit: FitResults, model: str) -> str:
@@ -101,9 +133,14 @@ def assumptions(fit: FitResults, model: str) -> str:
     )
 
 
-def calibration_table(fit: FitResults, model: str) -> list[Block]:
-    if "calibration" not in fit.tables or (rows := fit.rows("calibration", model)).empty:
+def calibration_tables(fit: FitResults) -> list[Block]:
+    if "calibration" not in fit.tables:
         return []
+    by_model = fit.tables["calibration"].groupby("model", sort=False)
+    return [_calibration_table(str(model), rows) for model, rows in by_model]
+
+
+def _calibration_table(model: str, rows: pd.DataFrame) -> Table:
     columns = {
         "Probability given": [
             f"{a:.0%} to {b:.0%}" for a, b in rows[["lower", "upper"]].to_numpy()
@@ -116,7 +153,7 @@ def calibration_table(fit: FitResults, model: str) -> list[Block]:
         f"A check of the study's probabilities for {model}, on replicates from which they were not "
         "learnt. The last two columns should be close."
     )
-    return [Table(pd.DataFrame(columns), caption)]
+    return Table(pd.DataFrame(columns), caption, model=model)
 
 
 def rules_table(fit: FitResults) -> list[Block]:
@@ -151,40 +188,41 @@ def rules_table(fit: FitResults) -> list[Block]:
 
 
 def areas_table(fit: FitResults, model: str) -> list[Block]:
-    """The flagged areas, or for want of a rule those of highest score."""
-    can_flag = fit.can_flag(model)
-    areas = fit.flagged(model) if can_flag else fit.most_elevated(model)
-    if areas.empty or model in fit.scans:
+    """All the flagged areas, or for want of a rule those of highest score."""
+    can_flag, is_scan = fit.can_flag(model), fit.entries[model].capabilities.finds_clusters
+    areas, caption = fit.flagged(model), f"The areas flagged by {fit.label(model)}."
+    if not can_flag and is_scan:
+        areas = fit.most_elevated(model).query("score > 0")
+        caption = f"The areas that {model} scores above 0. A score is 1 minus a cluster's p-value."
+    elif not can_flag:
+        areas = fit.most_elevated(model).head(MAX_UNFLAGGED)
+        caption = f"The {len(areas)} areas scored highest by {fit.label(model)}."
+    if areas.empty:
         return []
-    shown = with_predictions_marked(areas.head(MAX_FLAGGED))
+    shown = with_predictions_marked(areas)
     classed = any(shown["class"]) and model not in fit.detectors
+    numbers = {"cluster": ("Cluster", ".0f")} if model in fit.scans else {}
+    numbers |= {"observed": ("Observed", ",.0f"), **HIDDEN_COLUMNS}
+    numbers |= {"expected": ("Expected", ",.1f"), "smr": ("SMR", ".2f")}
     columns = {
         "Area": list(shown["area"]),
         **({"Name": list(shown["name"])} if any(shown["name"] != shown["area"]) else {}),
         **({"Class": list(shown["class"])} if classed else {}),
-        "Observed": formatted(shown["observed"], ",.0f"),
-        **{
-            heading: formatted(shown[name], style)
-            for name, (heading, style) in HIDDEN_COLUMNS.items()
-            if name in shown
-        },
-        "Expected": formatted(shown["expected"], ",.1f"),
-        "SMR": formatted(shown["smr"], ".2f"),
+        **{heading: list(shown[key]) for key, (heading, _) in numbers.items() if key in shown},
     }
+    styles = {fit.score_label(model): ".3f", **dict(numbers.values())}
     if shown["rr_lower"].notna().all():
         risks = with_interval(shown["rr_mean"], shown["rr_lower"], shown["rr_upper"], ".2f")
         columns["Relative risk (95% interval)"] = risks
-    columns.setdefault(fit.score_label(model), formatted(shown["score"], ".3f"))
+    columns.setdefault(fit.score_label(model), list(shown["score"]))
     if "study_probability" in shown and shown["study_probability"].notna().all():
         columns["Probability of a true flag"] = list(map(percent, shown["study_probability"]))
     if can_flag and len(peers := fit.peers(model)) > 1:
         every = pd.concat(fit.rows("areas", peer) for peer in peers)
         votes = every.loc[every["flagged"].eq(True), "area"].value_counts()
         columns["Models flagging"] = [f"{votes[a]} of {len(peers)}" for a in shown["area"]]
-    caption = f"The areas {'flagged' if can_flag else 'scored highest'} by {fit.label(model)}."
-    if len(areas) > len(shown):
-        caption += f" These are the first {len(shown)} of {len(areas):,}: areas.csv has them all."
-    return [Table(pd.DataFrame(columns), caption)]
+    formats = {heading: f"{{:{style}}}" for heading, style in styles.items()}
+    return [Table(pd.DataFrame(columns), caption, model=model, formats=formats)]
 
 
 def maps(fit: FitResults) -> list[Block]:
@@ -199,8 +237,7 @@ def maps(fit: FitResults) -> list[Block]:
 
 def flag_map(fit: FitResults, model: str, always_shown: bool = False) -> Figure:
     assert fit.outlines
-    flags = fit.rows("areas", model)["flagged"].eq(True).fillna(False)
-    labels = ["flagged" if flag else "not flagged" for flag in flags]
+    labels = ["flagged" if flag else "not flagged" for flag in fit.is_flagged(model)]
     caption = f"{fit.label(model)} flags the areas {flag_text.criterion(fit.rules[model])}."
     draw = partial(category_map, fit.outlines, labels, COLOURS)
     return Figure(f"flagged-{model}", caption, draw, None if always_shown else model)

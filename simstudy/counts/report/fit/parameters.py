@@ -1,21 +1,18 @@
 """Covariate effects, the effects of factors and walks, and the parameters with their traces."""
 
-import math
-from functools import partial
-
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure as Drawing
 
 from simstudy.core.text import joined
 from simstudy.counts.methods.trends.baystdetect import SPECIFIC
 from simstudy.counts.models.terms import SPLINE, TIME
+from simstudy.counts.report.fit.drawing import interval
 from simstudy.counts.report.fit.results import FitResults
-from simstudy.fitting.report import plots
+from simstudy.fitting.report import charts
 from simstudy.fitting.report.figures import trace_figure
-from simstudy.fitting.report.plots import GUIDE, grid, log_axis, short
 from simstudy.fitting.report.stored import formatted, with_interval
-from simstudy.report.blocks import Block, Figure, Table, Text
+from simstudy.report.blocks import Block, Drawing, Table, Text
+from simstudy.report.charts import Axis, Chart, Marks
 
 GEWEKE_LIMIT = 1.96
 LOCAL_PARAMETERS = {
@@ -60,10 +57,10 @@ def covariate_effects(fit: FitResults) -> list[Block]:
             f"A coefficient is the log {ratio} per unit of its covariate, which is neither "
             "centred nor scaled. The areas' risks include these effects.",
         ),
-        Figure(
+        Drawing(
             "covariate-effects",
             "The coefficients' posterior means and 95% intervals.",
-            partial(plots.estimates, effects, f"Log {ratio} per unit"),
+            charts.estimates(effects, f"Log {ratio} per unit of"),
         ),
     ]
 
@@ -120,9 +117,6 @@ def _geweke(scores: pd.Series) -> str:
     )
 
 
-MAX_LABELS = 25
-
-
 def effects(fit: FitResults, of_covariates: bool) -> list[Block]:
     """Of the terms that run over a covariate, or else of those that run over the periods."""
     if "effects" not in fit.tables:
@@ -135,7 +129,7 @@ def effects(fit: FitResults, of_covariates: bool) -> list[Block]:
     ]
 
 
-def _figure(fit: FitResults, model: str, name: str, rows: pd.DataFrame) -> Figure:
+def _figure(fit: FitResults, model: str, name: str, rows: pd.DataFrame) -> Drawing:
     term, ratio = fit.models[model].all_terms[name], fit.ratio_name([model])
     against = "the reference level" if term.is_fixed else "the geometric mean over its levels"
     if term.is_categorical and not term.is_fixed:
@@ -144,27 +138,16 @@ def _figure(fit: FitResults, model: str, name: str, rows: pd.DataFrame) -> Figur
         f"The {ratio} from the term {name} ({term.over}: {term.kind.description}) under "
         f"{fit.label(model)}, against {against}: posterior means with 95% intervals."
     )
-    labels = str(term.over), f"{ratio.capitalize()} (log scale)"
-    draw = partial(_draw, rows, not term.is_categorical, fit.colours[model], *labels)
-    return Figure(f"effect-{name}-{model}", caption, draw, model)
-
-
-def _draw(rows: pd.DataFrame, joined: bool, colour: str, over: str, ratio: str) -> Drawing:
-    figure, [axes] = grid(1, 2.6)
-    mean, lower, upper = (rows[f"ratio_{key}"] for key in ("mean", "lower", "upper"))
-    places = rows["position"].to_numpy(float)
+    places, across = rows["position"].to_numpy(float), Axis(str(term.over))
     if np.isnan(places).any():
-        places = np.arange(len(rows))
-        step = math.ceil(len(rows) / MAX_LABELS)
-        labels = [short(level) for level in rows["level"]][::step]
-        axes.set_xticks(places[::step], labels, rotation=90 * (sum(map(len, labels)) > 60))
-        axes.set_xlim(-0.5, len(rows) - 0.5)
-    if joined:
-        axes.fill_between(places, lower, upper, color=colour, alpha=0.2, linewidth=0)
-    else:
-        axes.vlines(places, lower, upper, colour)
-    axes.plot(places, mean, "-" if joined else "o", color=colour)
-    axes.axhline(1, **GUIDE)
-    axes.set(xlabel=short(over), ylabel=ratio)
-    log_axis(axes, "y")
-    return figure
+        places, across = np.arange(len(rows)), Axis(across.label, categories=tuple(rows["level"]))
+    marks = Marks(
+        "",
+        fit.colours[model],
+        places,
+        rows["ratio_mean"].to_numpy(),
+        "points" if term.is_categorical else "line",
+        y_interval=interval(rows, "ratio_"),
+    )
+    up = Axis(f"{ratio.capitalize()} (log scale)", log=True, reference=1)
+    return Drawing(f"effect-{name}-{model}", caption, {"": Chart(across, up, [marks])}, model)

@@ -1,7 +1,5 @@
 """Risks over time: of the whole map, of the most elevated areas, and mapped by period."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
@@ -10,7 +8,8 @@ from simstudy.counts.report.fit import drawing
 from simstudy.counts.report.fit.results import FitResults
 from simstudy.counts.report.fit.suppression import overall_smr
 from simstudy.fitting.report.figures import map_figure
-from simstudy.report.blocks import Block, Figure, Text
+from simstudy.report.blocks import Block, Drawing, Text
+from simstudy.report.charts import Axis, Chart
 from simstudy.report.style import ColourScale
 
 MAX_AREAS = 9
@@ -32,16 +31,16 @@ def risks(fit: FitResults) -> list[Block]:
     return blocks
 
 
-def _whole_map(fit: FitResults, models: list[str]) -> Figure:
+def _whole_map(fit: FitResults, models: list[str]) -> Drawing:
     smr = overall_smr(fit.rows("periods", fit.ranked[0])).reindex(fit.periods)
     curves = [
-        drawing.Curve(fit.label(model), fit.colours[model], by_period(fit, "overall", model))
+        drawing.curve(fit.label(model), fit.colours[model], by_period(fit, "overall", model))
         for model in models
     ]
-    panel = drawing.Subplot("", smr, curves)
+    chart = drawing.over_time(fit.periods, [("", [*curves, drawing.smrs(smr)])])
     caption = "The whole map's SMR in each period"
     caption += ", and its relative risk with 95% intervals." if models else "."
-    return Figure("risk-over-time", caption, partial(drawing.over_time, fit.periods, [panel]))
+    return Drawing("risk-over-time", caption, chart)
 
 
 def _overall_odds(fit: FitResults) -> list[Block]:
@@ -49,7 +48,7 @@ def _overall_odds(fit: FitResults) -> list[Block]:
         return []
     by_model = {model: by_period(fit, "overall", model) for model in fit.ranked}
     curves = [
-        drawing.Curve(fit.label(model), fit.colours[model], rows)
+        drawing.curve(fit.label(model), fit.colours[model], rows, "odds_")
         for model, rows in by_model.items()
         if rows["odds_mean"].notna().any()
     ]
@@ -57,21 +56,22 @@ def _overall_odds(fit: FitResults) -> list[Block]:
         "The overall odds in each period, from the terms that all areas share: posterior means "
         f"with 95% {fit.interval_name} intervals."
     )
-    return [Figure("overall-odds", caption, partial(drawing.odds, fit.periods, curves))]
+    chart = Chart(drawing.period_axis(fit.periods), Axis("Overall odds"), curves)
+    return [Drawing("overall-odds", caption, {"": chart})]
 
 
-def _elevated_areas(fit: FitResults, model: str) -> Figure:
+def _elevated_areas(fit: FitResults, model: str) -> Drawing:
     areas = fit.most_elevated(model).head(MAX_AREAS)
     panels = []
     for area, name in zip(areas["area"], areas["name"], strict=True):
         rows = by_period(fit, "periods", model, area)
-        curve = drawing.Curve(fit.label(model), fit.colours[model], rows)
-        panels.append(drawing.Subplot(name, rows["smr"], [curve]))
-    return Figure(
+        curve = drawing.curve(fit.label(model), fit.colours[model], rows)
+        panels.append((name, [curve, drawing.smrs(rows["smr"])]))
+    return Drawing(
         f"areas-over-time-{model}",
         f"Relative risks with 95% intervals under {fit.label(model)}, in the {len(areas)} areas "
         "of highest score. periods.csv has every area.",
-        partial(drawing.over_time, fit.periods, panels),
+        drawing.over_time(fit.periods, panels),
         model,
     )
 
@@ -89,7 +89,7 @@ def periods_to_map(periods: list[str]) -> tuple[list[str], str]:
     return [periods[k] for k in spread], which
 
 
-def _maps(fit: FitResults, model: str) -> Figure:
+def _maps(fit: FitResults, model: str) -> Drawing:
     risks = fit.rows("periods", model).pivot(index="area", columns="period", values="rr_mean")
     risks, (shown, which) = risks.reindex(fit.ids), periods_to_map(fit.periods)
     return map_figure(

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from simstudy.core.text import joined
+from simstudy.core.text import joined_names
 
 
 def is_predicted(areas: pd.DataFrame) -> pd.Series:
@@ -23,6 +23,6 @@ def predicted_flags(areas: pd.DataFrame) -> str:
         return ""
     verb, whose = ("has", "its") if len(names) == 1 else ("have", "their")
     return (
-        f"Among the flagged areas, {joined(names)} {verb} no count: {whose} risk is only "
+        f"Among the flagged areas, {joined_names(names)} {verb} no count: {whose} risk is only "
         "predicted, from the other areas and any covariates."
     )

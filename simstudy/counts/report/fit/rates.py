@@ -1,14 +1,11 @@
 """Rates per 100,000, with a mark on those that are too unreliable to publish."""
 
-from functools import partial
-
 import pandas as pd
 
 from simstudy.counts.fit.rates.table import HIDDEN, WHOLE_MAP
 from simstudy.counts.report.fit.results import FitResults
-from simstudy.report.blocks import Block, Figure, Table, Text
+from simstudy.report.blocks import Block, Drawing, Table, Text
 from simstudy.report.charts import Choropleths
-from simstudy.report.drawing.maps import choropleth_figure
 from simstudy.report.style import ColourScale
 
 MAX_AREAS = 15
@@ -86,7 +83,7 @@ def _reliability(fit: FitResults, kinds: dict[str, pd.DataFrame]) -> Table:
     return Table(pd.DataFrame(columns), caption)
 
 
-def _map(fit: FitResults, kinds: dict[str, pd.DataFrame]) -> list[Figure]:
+def _map(fit: FitResults, kinds: dict[str, pd.DataFrame]) -> list[Drawing]:
     reliable = {title: rows["rate"].where(rows["reliable"]) for title, rows in kinds.items()}
     values = pd.concat(reliable.values()).dropna()
     if not fit.outlines or values.empty:
@@ -96,7 +93,7 @@ def _map(fit: FitResults, kinds: dict[str, pd.DataFrame]) -> list[Figure]:
     maps = Choropleths(fit.outlines, scale, {k: one.to_numpy() for k, one in reliable.items()})
     when = " over the whole time" if len(fit.periods) > 1 else ""
     caption = f"Rates{when}, on one scale. An area is grey where its rate is unreliable or unknown."
-    return [Figure("rates", caption, partial(choropleth_figure, maps))]
+    return [Drawing("rates", caption, maps)]
 
 
 def _highest(fit: FitResults, kinds: dict[str, pd.DataFrame]) -> Table:

@@ -90,6 +90,11 @@ class FitResults(StoredFit[CountFitSpec, AnyEntry]):
         return (self.recommended or self.ranked or self.flaggers or self.comparators)[0]
 
     @property
+    def in_order(self) -> list[str]:
+        """All the entries, from the one that the report opens with."""
+        return list(dict.fromkeys([self.best, *self.ranked, *self.comparators]))
+
+    @property
     def recommended(self) -> list[str]:
         """The model that a study advises, if it is among these."""
         return [model for model, rule in self.rules.items() if rule.get("recommended")]
@@ -110,7 +115,11 @@ class FitResults(StoredFit[CountFitSpec, AnyEntry]):
         areas = self.most_elevated(model)
         return areas[areas["flagged"].eq(True)]
 
-    @property
+    def is_flagged(self, model: str) -> np.ndarray:
+        """In the order of the areas."""
+        return self.rows("areas", model)["flagged"].eq(True).fillna(False).to_numpy(bool)
+
+    @cached_property
     def ids(self) -> list[str]:
         return list(self.rows("areas", self.best)["area"])
 

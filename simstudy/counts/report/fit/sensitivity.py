@@ -1,7 +1,5 @@
 """How far the results move under other priors."""
 
-from functools import partial
-
 import pandas as pd
 
 from simstudy.core.text import counted, joined
@@ -9,11 +7,9 @@ from simstudy.counts.fit.sensitivity import EXTREMES
 from simstudy.counts.fit.spec import OWN
 from simstudy.counts.models.model import OWN_EXCESS
 from simstudy.counts.report.fit.results import FitResults
-from simstudy.fitting.report import plots
+from simstudy.fitting.report import charts
 from simstudy.fitting.report.stored import formatted
-from simstudy.report.blocks import Block, Figure, Table, Text
-
-MAX_CHANGED = 40
+from simstudy.report.blocks import Block, Drawing, Table, Text
 
 
 def sensitivity(fit: FitResults) -> list[Block]:
@@ -22,7 +18,7 @@ def sensitivity(fit: FitResults) -> list[Block]:
     sets = {OWN: "the model's own, as under Methods", **(fit.spec.prior_sensitivity or {})}
     legend = pd.DataFrame({"Priors": list(sets), "On the random terms": map(str, sets.values())})
     models = [model for model in fit.ranked if len(fit.rows("sensitivity", model))]
-    blocks: list[Block] = [Text(_verdict(fit, model), "answer") for model in models]
+    blocks: list[Block] = [Text(_verdict(fit, model)) for model in models]
     blocks += [Table(legend, "The sets of priors. Other sections use each model's own.")]
     if fit.detectors:
         blocks.append(Text(f"Not refitted: {joined(fit.detectors)}.", "note"))
@@ -30,6 +26,13 @@ def sensitivity(fit: FitResults) -> list[Block]:
     for model in models:
         blocks += [*_variances(fit, model), *_changed_areas(fit, model)]
     return blocks
+
+
+def verdict(fit: FitResults, model: str) -> list[Block]:
+    """For the findings, since the section is folded away."""
+    if "sensitivity" not in fit.tables or fit.rows("sensitivity", model).empty:
+        return []
+    return [Text(_verdict(fit, model), model=model)]
 
 
 def _priors(rows: pd.DataFrame) -> pd.Series:
@@ -84,11 +87,12 @@ def _variances(fit: FitResults, model: str) -> list[Block]:
             wide.rename_axis(index="Priors", columns=None).reset_index(),
             f"{subject}: posterior mean (sd). A spatial share is the spatially structured part of "
             "the variance of the areas' levels.",
+            model=model,
         ),
-        Figure(
+        Drawing(
             f"prior-sensitivity-{model}",
             f"{subject}: posterior means and 95% intervals.",
-            partial(plots.estimates, rows, ""),
+            charts.estimates(rows, ""),
             model,
         ),
     ]
@@ -101,7 +105,7 @@ def _changed_areas(fit: FitResults, model: str) -> list[Block]:
     if changed.empty:
         return []
     times = changed["area"].value_counts(sort=False).sort_values(ascending=False, kind="stable")
-    shown = list(times.index[:MAX_CHANGED])
+    shown = list(times.index)
     as_written = areas[areas["prior"] == OWN].set_index("area").loc[shown]
     moves = _priors(changed) + ": " + changed["class"]
     moves += " (" + pd.Series(formatted(changed[column], ".2f"), changed.index) + ")"
@@ -112,6 +116,4 @@ def _changed_areas(fit: FitResults, model: str) -> list[Block]:
         "Other classes": list(moves.groupby(changed["area"]).agg("; ".join)[shown]),
     }
     caption = f"The areas that change class under {fit.label(model)}, with their {column}."
-    if len(times) > len(shown):
-        caption += f" These are {len(shown)} of {len(times):,}: sensitivity_areas.csv has them all."
-    return [Table(pd.DataFrame(rows), caption)]
+    return [Table(pd.DataFrame(rows), caption, model=model)]

@@ -8,41 +8,50 @@ import pandas as pd
 
 from simstudy.core.cells import RELATIVE_RISK, Cell, describe_cell
 from simstudy.core.errors import InputError
-from simstudy.core.text import counted, joined, percent, plain
+from simstudy.core.text import counted, joined, joined_names, percent, plain
 from simstudy.counts.fit.after_study import CHANGES, current_fit, real_cells
-from simstudy.counts.report.fit import flag_text, flags
-from simstudy.counts.report.fit.detectable import blind_spots, detectable_risks
+from simstudy.counts.report.fit import answer, detectable, flag_text, flags
+from simstudy.counts.report.fit.detectable import blind_spots
+from simstudy.counts.report.fit.explorer import area_explorer
 from simstudy.counts.report.fit.fit_text import fit_in_words
 from simstudy.counts.report.fit.results import FitResults
 from simstudy.counts.report.study.comparisons import cell_rows
 from simstudy.counts.solving.question import Question, check_question
 from simstudy.counts.study.study import Study
-from simstudy.report.blocks import Block, Text
+from simstudy.report.blocks import Block, Section, Text
 from simstudy.report.terminal import paragraph
 from simstudy.runner.folder import RunFolder
 
 MAX_NAMED = 12
 
 
-def real_answer(study: Study, tables: Mapping[str, pd.DataFrame], fit: FitResults) -> list[Text]:
-    """`tables` are the study's findings."""
+def _trials(
+    study: Study, tables: Mapping[str, pd.DataFrame], fit: FitResults
+) -> tuple[list[str], list[str]]:
+    """Sentences on what the recommended rule would miss, and on the targets that are not met."""
     model, cells = fit.best, real_cells(study)
-    rule = fit.rules[model]
     trials = {
         (cell, row["rule"]): row
         for cell, row in cell_rows(study, tables["targets"])
         if cell in cells and (row["model"], row["scope"]) == (model, "all")
     }
-    tried = {cell: row for (cell, name), row in trials.items() if name == rule["rule"]}
+    tried = {cell: row for (cell, name), row in trials.items() if name == fit.rules[model]["rule"]}
     unmet = dict.fromkeys(name for (_, name), row in trials.items() if not row["met"])
+    return list(_missed(study, tried)), list(_unmet(model, list(unmet)))
+
+
+def real_answer(study: Study, tables: Mapping[str, pd.DataFrame], fit: FitResults) -> list[Text]:
+    """For the terminal. `tables` are the study's findings."""
+    model, (missed, unmet) = fit.best, _trials(study, tables, fit)
+    rule = fit.rules[model]
     answers = [
         _advice(study, fit, rule),
         _flagged(fit, model),
-        " ".join([flag_text.evidence(rule, model in fit.detectors), *_missed(study, tried)]),
+        " ".join([flag_text.evidence(rule, model in fit.detectors), *missed]),
         _changes(fit),
     ]
     notes = [flags.assumptions(fit, model), blind_spots(fit, model) if _can_solve(study) else ""]
-    warnings = [flag_text.caveat(rule), *_unmet(model, list(unmet))]
+    warnings = [flag_text.caveat(rule), *unmet]
     said = fit_in_words(fit.tables["criteria"], [fit.entries[model]], fit.manifest)
     warnings += [one.text for one in said if one.tone == "warning"]
     if why := fit.manifest["complaints"].get(model):
@@ -54,18 +63,44 @@ def real_answer(study: Study, tables: Mapping[str, pd.DataFrame], fit: FitResult
     ]
 
 
-def real_section(study: Study, tables: Mapping[str, pd.DataFrame], fit: FitResults) -> list[Block]:
-    model = fit.best
-    return [
-        *real_answer(study, tables, fit),
-        *flags.areas_table(fit, model),
-        *([flags.flag_map(fit, model, always_shown=True)] if fit.outlines else []),
-        *detectable_risks(fit, model),
-        *flags.calibration_table(fit, model),
-        Text(
-            "Every area and model is in fit/areas.csv, and their maps in fit/report.html.", "note"
-        ),
+def real_sections(
+    study: Study, tables: Mapping[str, pd.DataFrame], fit: FitResults
+) -> list[Section]:
+    """The answer, and then the evidence for it."""
+    best, (missed, unmet) = fit.best, _trials(study, tables, fit)
+    verdict = f"Under {fit.label(best)}, {_lower_first(_flagged(fit, best, flags.MAX_NAMED + 1))}"
+    first = answer.opening(fit, best, verdict)
+    first.insert(2, Text(_advice(study, fit, fit.rules[best]), model=best))
+    for model in [model for model in study.methods if model != best]:
+        first.append(Text(f"The study advises {best}, not {model}.", "warning", model))
+        if model in fit.entries:
+            first += answer.opening(fit, model, flags.verdict(fit, model))
+        else:
+            first.append(Text(f"{model} is not fitted to the real data.", "answer", model))
+    first += [*(Text(text, "warning", best) for text in unmet), *answer.common_caveats(fit)]
+    rest: list[Block] = [Text(text, model=best) for text in [_changes(fit), *missed] if text]
+    rest += [table for model in fit.in_order for table in flags.areas_table(fit, model)]
+    rest.append(Text("The real data's full report is fit/report.html.", "note"))
+    blind = detectable.section(fit)
+    if _can_solve(study) and not any(block.model == best for block in blind):
+        blind += [Text(text, "note", best) for text in [blind_spots(fit, best)] if text]
+    trust = [*flags.evidence(fit), *blind]
+    trust += [flags.flag_map(fit, best)] if fit.outlines else []
+    sections = [
+        Section("Your map", [*first, *rest], "answer", len(first)),
+        Section("Your map, area by area", [area_explorer(fit)]),
+        Section("How far to trust your flags", trust),
+        Section("Check of the flags' probabilities", flags.calibration_tables(fit), "diagnostics"),
     ]
+    return [section for section in sections if section.blocks]
+
+
+def real_section(study: Study, tables: Mapping[str, pd.DataFrame], fit: FitResults) -> list[Block]:
+    return [block for section in real_sections(study, tables, fit) for block in section.blocks]
+
+
+def _lower_first(text: str) -> str:
+    return text[0].lower() + text[1:]
 
 
 def print_real_answer(run: RunFolder, study: Study, tables: Mapping[str, pd.DataFrame]) -> None:
@@ -100,7 +135,7 @@ def _advice(study: Study, fit: FitResults, rule: flag_text.Row) -> str:
     )
 
 
-def _flagged(fit: FitResults, model: str) -> str:
+def _flagged(fit: FitResults, model: str, most: int = MAX_NAMED) -> str:
     flagged, periods = fit.flagged(model), fit.periods
     when = f" in {periods[0]} to {periods[-1]}" if len(periods) > 1 else ""
     if flagged.empty:
@@ -111,10 +146,10 @@ def _flagged(fit: FitResults, model: str) -> str:
     ]
     count = f"{len(flagged):,} of the {len(fit.ids):,} areas {'is' if len(names) == 1 else 'are'}"
     if flagged["study_probability"].isna().all():
-        return f"{count} flagged{when}: {joined(names, MAX_NAMED)}."
+        return f"{count} flagged{when}: {joined_names(names, most)}."
     return (
         f"{count} flagged{when}, with the probability that the flag is true in brackets: "
-        f"{joined(names, MAX_NAMED)}. {flag_text.expected_false(flagged)}"
+        f"{joined_names(names, most)}. {flag_text.expected_false(flagged)}"
     )
 
 
@@ -139,7 +174,7 @@ def _changes(fit: FitResults) -> str:
     if (changes := fit.tables.get(CHANGES)) is None:
         return ""
     parts = [
-        f"{counted(len(rows), 'flag')} {change} ({joined(rows['name'], MAX_NAMED)})"
+        f"{counted(len(rows), 'flag')} {change} ({joined_names(rows['name'], MAX_NAMED)})"
         for change, rows in changes.groupby("change")
     ]
     return f"Since the previous answer in this folder: {' and '.join(parts) or 'no flag changed'}."
