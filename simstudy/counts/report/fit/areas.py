@@ -1,6 +1,4 @@
-"""Figures with a value for each area: maps, or ranked plots where there are no shapes."""
-
-from functools import partial
+"""Drawings with a value for each area: maps, or ranked plots where there are no shapes."""
 
 import numpy as np
 import pandas as pd
@@ -11,8 +9,8 @@ from simstudy.counts.report.fit import drawing
 from simstudy.counts.report.fit.results import FitResults
 from simstudy.counts.report.fit.suppression import hidden_totals
 from simstudy.fitting.report.figures import NO_SHAPES, map_figure
-from simstudy.report.blocks import Block, Drawing, Figure, Text
-from simstudy.report.drawing.maps import category_map
+from simstudy.report.blocks import Block, Drawing, Text
+from simstudy.report.charts import CategoryMap
 from simstudy.report.style import ColourScale
 
 CLASS_COLOURS = dict(
@@ -131,10 +129,10 @@ def _classes(fit: FitResults, model: str) -> list[Block]:
     scale = ColourScale.diverging(fit.class_label(model), 0.5, 0.5)
     return [
         map_figure(fit, name, f"{caption}.", scale, {"": areas[column]}, model),
-        Figure(
+        Drawing(
             f"class-{model}",
             f"Class under {label}, by {probability}: {CLASSES}.",
-            partial(category_map, fit.outlines, list(areas["class"]), CLASS_COLOURS),
+            CategoryMap(fit.outlines, list(areas["class"]), CLASS_COLOURS),
             model,
         ),
     ]

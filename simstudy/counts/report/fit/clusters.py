@@ -1,6 +1,5 @@
 """The report's sections on clusters and on the groups that the user named."""
 
-from functools import partial
 from itertools import cycle
 
 import pandas as pd
@@ -10,8 +9,8 @@ from simstudy.counts.report.fit import cluster_text
 from simstudy.counts.report.fit.areas import score_map
 from simstudy.counts.report.fit.cluster_text import SIGNIFICANT, clusters_of
 from simstudy.counts.report.fit.results import FitResults
-from simstudy.report.blocks import Block, Figure, Table, Text
-from simstudy.report.drawing.maps import category_map
+from simstudy.report.blocks import Block, Drawing, Table, Text
+from simstudy.report.charts import CategoryMap
 
 MAX_LISTED = 12
 MAX_NAMES, MAX_IN_CLUSTER = 40, 12
@@ -58,7 +57,7 @@ def scan_map(fit: FitResults, model: str) -> list[Block]:
     caption = f"The clusters of {model} with a p-value of {SIGNIFICANT} or less."
     if mapped.empty:
         mapped, caption = rows[:1], f"The most likely cluster of {model}, which chance can explain."
-    return [Figure(f"clusters-{model}", caption, _map(fit, model, mapped), model)]
+    return [Drawing(f"clusters-{model}", caption, _map(fit, model, mapped), model)]
 
 
 def scan_scores(fit: FitResults) -> list[Block]:
@@ -73,14 +72,14 @@ def _of_model(fit: FitResults, model: str, rows: pd.DataFrame) -> list[Block]:
     table = _table(rows, f"{caption} Exceedance is {fit.exceedance_label(model)}.", model)
     if not fit.outlines:
         return [table]
-    return [table, Figure(f"clusters-{model}", caption, _map(fit, model, rows), model)]
+    return [table, Drawing(f"clusters-{model}", caption, _map(fit, model, rows), model)]
 
 
 def _table(rows: pd.DataFrame, caption: str, model: str | None = None) -> Table:
     return Table(cluster_text.cluster_table(rows, MAX_IN_CLUSTER), caption, model=model)
 
 
-def _map(fit: FitResults, model: str, mapped: pd.DataFrame) -> partial:
+def _map(fit: FitResults, model: str, mapped: pd.DataFrame) -> CategoryMap:
     assert fit.outlines
     shades = {direction: cycle(colours) for direction, colours in SHADES.items()}
     keys = {
@@ -91,4 +90,4 @@ def _map(fit: FitResults, model: str, mapped: pd.DataFrame) -> partial:
     numbers, rest = fit.rows("areas", model)["cluster"].to_numpy(), ("other areas", OUTSIDE)
     labels = [keys.get(number, rest)[0] for number in numbers]
     marks = {str(number): numbers == number for number in list(keys)[:MAX_LISTED]}
-    return partial(category_map, fit.outlines, labels, dict([*keys.values(), rest]), marks)
+    return CategoryMap(fit.outlines, labels, dict([*keys.values(), rest]), marks)

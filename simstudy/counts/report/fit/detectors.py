@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -17,8 +16,8 @@ from simstudy.counts.report.fit import drawing, flags
 from simstudy.counts.report.fit.periods import MAX_AREAS, by_period
 from simstudy.counts.report.fit.results import FitResults
 from simstudy.counts.report.fit.suppression import overall_smr
-from simstudy.report.blocks import Block, Drawing, Figure, Table, Text
-from simstudy.report.drawing.maps import category_map
+from simstudy.report.blocks import Block, Drawing, Table, Text
+from simstudy.report.charts import CategoryMap
 from simstudy.report.style import FAINT, NO_DATA
 
 
@@ -135,10 +134,10 @@ def _at_cutoffs(fit: FitResults, model: str) -> list[Block]:
             labels = flagged.sum(axis=1).map(kinds.__getitem__).mask(areas[column].isna())
             colours = dict(zip(kinds, SHADES, strict=True))
             colours |= {"no score": NO_DATA} if labels.hasnans else {}
-            draw = partial(category_map, fit.outlines, list(labels.fillna("no score")), colours)
+            shown = CategoryMap(fit.outlines, list(labels.fillna("no score")), colours)
             by = f" by {title.lower()}" if title else ""
             caption = f"The highest cutoff at which {label} flags each area{by}."
-            figures.append(Figure(f"cutoffs-{column}-{model}", caption, draw))
+            figures.append(Drawing(f"cutoffs-{column}-{model}", caption, shown))
     caption = f"How many areas {label} flags at each of several cutoffs."
     return [Table(pd.DataFrame(counts), caption), *figures]
 
@@ -187,6 +186,8 @@ def _agreement_figures(fit: FitResults, pair: Agreement) -> list[Block]:
     if fit.outlines:
         labels = areas["kind"].reindex(fit.ids)
         colours = colours | ({"no score": NO_DATA} if labels.hasnans else {})
-        draw = partial(category_map, fit.outlines, list(labels.fillna("no score")), colours)
-        figures.insert(0, Figure(f"agreement-map-{stem}", f"The areas that {subject} flag.", draw))
+        shown = CategoryMap(fit.outlines, list(labels.fillna("no score")), colours)
+        figures.insert(
+            0, Drawing(f"agreement-map-{stem}", f"The areas that {subject} flag.", shown)
+        )
     return figures

@@ -1,7 +1,5 @@
 """The areas that a fit flags, and what a study found of the rule that flags them."""
 
-from functools import partial
-
 import pandas as pd
 
 from simstudy.core.text import joined, joined_names, percent
@@ -14,8 +12,8 @@ from simstudy.counts.report.fit.predicted import (
 from simstudy.counts.report.fit.results import FitResults
 from simstudy.counts.report.fit.suppression import HIDDEN_COLUMNS
 from simstudy.fitting.report.stored import formatted, with_interval
-from simstudy.report.blocks import Block, Figure, Table, Text
-from simstudy.report.drawing.maps import category_map
+from simstudy.report.blocks import Block, Drawing, Table, Text
+from simstudy.report.charts import CategoryMap
 
 MAX_UNFLAGGED = 25
 MAX_NAMED = 5
@@ -235,9 +233,9 @@ def maps(fit: FitResults) -> list[Block]:
     return [flag_map(fit, model) for model in models] if fit.outlines else []
 
 
-def flag_map(fit: FitResults, model: str, always_shown: bool = False) -> Figure:
+def flag_map(fit: FitResults, model: str, always_shown: bool = False) -> Drawing:
     assert fit.outlines
     labels = ["flagged" if flag else "not flagged" for flag in fit.is_flagged(model)]
     caption = f"{fit.label(model)} flags the areas {flag_text.criterion(fit.rules[model])}."
-    draw = partial(category_map, fit.outlines, labels, COLOURS)
-    return Figure(f"flagged-{model}", caption, draw, None if always_shown else model)
+    shown = CategoryMap(fit.outlines, labels, COLOURS)
+    return Drawing(f"flagged-{model}", caption, shown, None if always_shown else model)
