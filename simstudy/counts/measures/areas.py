@@ -1,11 +1,12 @@
 """Results area by area: each hot spot's sensitivity, mean scores, and the errors of the risks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from simstudy.counts.measures.measure import MAX_DETAILED_CELLS, CountMeasure
-from simstudy.counts.measures.results import CellResults
+from simstudy.counts.measures.results import CellResults, ModelResults
 from simstudy.numerics.monte_carlo import Estimate, bias, coverage, rmse
 from simstudy.runner.measuring import ResultTable, Row, estimates, numbers, with_mcse
 
@@ -96,22 +97,31 @@ class Estimation(CountMeasure):
 
 def _sensitivities(results: CellResults) -> Iterator[Row]:
     for model, found in results.models.items():
-        ever_hot = np.flatnonzero(found.hot.any(axis=0))
-        hot = found.hot[:, ever_hot]
-        areas = [results.truths.areas[area] for area in ever_hot.tolist()]
-        times_hot = hot.sum(axis=0)
-        by_replicate = results.truths.expected[np.ix_(found.scores.rows, ever_hot)]
-        expected = by_replicate.mean(axis=0, where=hot, dtype=float)
-        for rule, _, flagged in found.flaggings.values():
-            if rule not in results.settings.fdr_rules:
-                yield SENSITIVITY.row(
-                    model=model,
-                    rule=rule,
-                    area=areas,
-                    replicates=times_hot,
-                    expected=expected,
-                    sensitivity=(hot & flagged[:, ever_hot]).sum(axis=0) / times_hot,
-                )
+        flags = {
+            rule: flagged
+            for rule, _, flagged in found.flaggings.values()
+            if rule not in results.settings.fdr_rules
+        }
+        for fields in by_hot_spot(found, flags):
+            yield SENSITIVITY.row(model=model, **fields)
+
+
+def by_hot_spot(found: ModelResults, flags: Mapping[str, np.ndarray]) -> Iterator[dict[str, Any]]:
+    """The fields of `SENSITIVITY` but the model, for each rule's flags."""
+    ever_hot = np.flatnonzero(found.hot.any(axis=0))
+    hot = found.hot[:, ever_hot]
+    areas = [found.truths.areas[area] for area in ever_hot.tolist()]
+    times_hot = hot.sum(axis=0)
+    by_replicate = found.truths.expected[np.ix_(found.scores.rows, ever_hot)]
+    expected = by_replicate.mean(axis=0, where=hot, dtype=float)
+    for rule, flagged in flags.items():
+        yield {
+            "rule": rule,
+            "area": areas,
+            "replicates": times_hot,
+            "expected": expected,
+            "sensitivity": (hot & flagged[:, ever_hot]).sum(axis=0) / times_hot,
+        }
 
 
 def _means(results: CellResults) -> Iterator[Row]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.core.cells import MAP, PRIOR, SCALE_FACTOR, Cell, describe_cell
+from simstudy.counts.measures.areas import MAX_HOT_SPOT_ROWS, SENSITIVITY, by_hot_spot
 from simstudy.counts.measures.choosing import (
     UNTRIED,
     Allowed,
@@ -108,6 +109,8 @@ RECOMMENDATION = ResultTable(
         "contenders": "The eligible models within Monte Carlo error of the leader.",
     },
 )
+COMMON_SENSITIVITY = ResultTable("common_area_sensitivity", SENSITIVITY.columns, csv=False)
+"""For the first cells: how often each hot spot is flagged at the cutoffs common to its group."""
 
 
 @dataclass
@@ -142,7 +145,7 @@ class _Common:
 class TargetCutoffs(CountMeasure):
     """A first look at the cells finds the common cutoffs, and a second measures them."""
 
-    tables = TARGETS, OVERALL, RECOMMENDATION
+    tables = TARGETS, OVERALL, RECOMMENDATION, COMMON_SENSITIVITY
     title = "Targets"
     drawn_by = "simstudy.counts.report.study.targets:targets"
 
@@ -164,6 +167,8 @@ class TargetCutoffs(CountMeasure):
             self._shared = {group: study.shared_replicates(cells) for group, cells in by_group}
         self._pooled: dict[tuple[Cell, str], list[np.ndarray]] = defaultdict(list)
         """By group and model, each cell's share of hot spots in each replicate that is pooled."""
+        self._by_hot_spot: list[Row] = []
+        self._hot_spot_rows = 0
 
     def applies(self) -> bool:
         return bool(self._settings.target_rules)
@@ -198,8 +203,23 @@ class TargetCutoffs(CountMeasure):
             self._pooled[group, model].append(pooled.hot.mean(axis=1))
             for rule in self._rules:
                 self._common[group, model, rule].add(results.cell, found, shared)
+        if self._hot_spot_rows < MAX_HOT_SPOT_ROWS:
+            self._note_hot_spots(results)
+
+    def _note_hot_spots(self, results: CellResults) -> None:
+        for model, found in results.models.items():
+            flags = {
+                rule: choice.held_out_flags(found.scores)
+                for rule in self._rules
+                if (choice := self._common[group_of(results.cell), model, rule].chosen()).met
+            }
+            for fields in by_hot_spot(found, flags):
+                self._hot_spot_rows += len(fields["area"])
+                row = COMMON_SENSITIVITY.row(**results.cell, model=model, **fields)
+                self._by_hot_spot.append(row)
 
     def final_rows(self) -> Iterator[Row]:
+        yield from self._by_hot_spot
         for group, cells in groups(self._comparisons).items():
             replicates = {}
             for model in self.study.methods:

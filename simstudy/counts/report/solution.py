@@ -1,7 +1,6 @@
 """The answer to a question: in sentences, as a page, and as map layers."""
 
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,7 @@ from simstudy.counts.solving.folder import QuestionFolder
 from simstudy.counts.solving.question import PERIODS, Outcome, Question, other_factors
 from simstudy.data.maps.map import Map
 from simstudy.fitting.report.stored import formatted
-from simstudy.report.blocks import Block, Figure, Report, Section, Table, Text
+from simstudy.report.blocks import Block, Drawing, Report, Section, Table, Text
 from simstudy.report.charts import Axis, Chart, Choropleths, Marks
 from simstudy.report.outlines import Outlines
 from simstudy.report.style import ColourScale, model_colours
@@ -74,14 +73,15 @@ def write_solution_report(folder: QuestionFolder) -> Path:
         f"{folder.study.spec.seed}. The software was "
         f"{describe_versions(folder.manifest['versions'])}."
     )
-    sections: dict[str, Sequence[Block]] = {
-        "The answer": sentences(folder),
-        "By area": _figures(folder) if question.per_area else [],
-        "All answers": [_table(folder, rows)],
-        "Methods": [Text(methods)],
-    }
+    figures = _figures(folder) if question.per_area else []
+    sections = [
+        Section("The answer", [*sentences(folder), *figures[:1]], "answer"),
+        Section("By area", figures[1:]),
+        Section("All answers", [_table(folder, rows)]),
+        Section("Methods", [Text(methods)], "methods"),
+    ]
     subtitle = f"Solving for {heading(question)}"
-    parts = [Section(title, blocks) for title, blocks in sections.items() if blocks]
+    parts = [section for section in sections if section.blocks]
     return write_report(Report(folder.study.spec.name, subtitle, parts), folder.path)
 
 
@@ -106,17 +106,15 @@ def shown_values(values: pd.DataFrame, style: str = ".3g") -> list[str]:
 
 def value_map(
     name: str, caption: str, label: str, outlines: Outlines, values: pd.Series, status: pd.Series
-) -> Figure:
+) -> Drawing:
     """Areas out of reach are the blindest of all, so they are darkest and not left blank."""
-    from simstudy.report.drawing.maps import choropleth_figure
-
     scale = ColourScale(label, values.min() * 0.99, values.max() * 1.01, log=True)
     beyond = status.isin([Outcome.OUT_OF_REACH.value]).to_numpy(bool)
     shown = np.where(beyond, np.inf, values.to_numpy(float))
     caption += " In outlined areas the goal is out of reach." * bool(beyond.any())
     caption += " Grey areas have no answer: the table says why." * bool(np.isnan(shown).any())
     maps = Choropleths(outlines, scale, {"": shown}, beyond if beyond.any() else None)
-    return Figure(name, caption, partial(choropleth_figure, maps))
+    return Drawing(name, caption, maps)
 
 
 def _share(share: float) -> str:
@@ -206,8 +204,6 @@ def _of_areas(folder: QuestionFolder, rows: pd.DataFrame) -> str:
 
 
 def _figures(folder: QuestionFolder) -> list[Block]:
-    from simstudy.report.drawing.plots import chart_figure
-
     question, colours = folder.question, model_colours(list(folder.study.methods))
     noun, share = NOUNS[question.sought], _share(question.sensitivity)
     outlines = {id(one): Outlines.of(one) for one in folder.study.maps.values()}
@@ -224,8 +220,8 @@ def _figures(folder: QuestionFolder) -> list[Block]:
         x, y, lower, upper = known[["expected", "value", "lower", "upper"]].to_numpy(float).T
         marks = Marks("", colours[known["model"].iloc[0]], x, y, "points", None, (lower, upper))
         axes = Axis("Expected cases", log=True), Axis(noun.capitalize(), log=True)
-        draw = partial(chart_figure, {"": Chart(*axes, [marks])})
-        blocks.append(Figure(f"by-size-{label}", f"{what}, against its expected count.", draw))
+        caption = f"{what}, against its expected count."
+        blocks.append(Drawing(f"by-size-{label}", caption, {"": Chart(*axes, [marks])}))
     return blocks
 
 
@@ -236,10 +232,10 @@ def _table(folder: QuestionFolder, rows: pd.DataFrame) -> Table:
         for name in [*_varying(folder, rows), "model"]
     }
     if folder.question.per_area:
-        columns["Area"] = list(shown["area"])
         if len(study.maps) == 1 and study.map.names:
             names = dict(zip(study.map.graph.ids, study.map.names, strict=True))
             columns["Name"] = [names[area] for area in shown["area"]]
+        columns["Area"] = list(shown["area"])
         columns["Expected"] = formatted(shown["expected"], ",.1f")
     title = NOUNS[folder.question.sought].capitalize()
     title += f" ({_share(study.evaluation.confidence)} interval)"

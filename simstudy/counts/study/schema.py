@@ -233,7 +233,7 @@ class StudySpec(CommonSpec):
         """What the planted areas are called."""
         truths = [truth.traits for truth in self.truth_specs.values()]
         if len(nouns := {truth.noun for truth in truths if truth.has_hot}) > 1:
-            return Noun("a", "planted area", of_trends=any(noun.of_trends for noun in nouns))
+            return Noun("an", "anomalous area", of_trends=any(noun.of_trends for noun in nouns))
         over_time = self.detectors or any(one.over_time and one.common_trend for one in truths)
         return nouns.pop() if nouns else UNUSUAL_AREA if over_time else HOT_SPOT
 

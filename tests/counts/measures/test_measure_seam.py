@@ -36,8 +36,8 @@ def test_a_plug_in_needs_no_refit_and_shows_in_tables_and_report(
     assert set(plain.hit_rate) == {1} and set(plain.commonest) <= {"1", "5"}
     means = rows.groupby("model", sort=False).hit_rate.mean()
     assert dict(pooled.to_numpy()) == pytest.approx(means.to_dict()) and means.max() < 1
-    *_, section, _, _ = undrawn[0].sections
-    assert section.title == "The top area"
+    (section,) = (one for one in undrawn[0].sections if one.title == "The top area")
+    assert section.role == "evidence"
     assert list(section.blocks[1].rows["On a hot spot"]) == pytest.approx(list(rows.hit_rate))
 
 

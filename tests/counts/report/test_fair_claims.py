@@ -6,8 +6,11 @@ from unittest.mock import patch
 import pytest
 import yaml
 
+from simstudy.counts.report.study.false_alarms import alarms_in_words, miscounted_flags
 from simstudy.report.blocks import Table, Text
 from simstudy.report.drawing.sheet import Sheet
+from simstudy.runner.findings import read_findings
+from simstudy.runner.folder import RunFolder
 
 RUN = ("run", "study.yaml", "--out", "out", "--jobs", 1)
 ONE_CELL = {"relative_risks": [1.5], "scenarios": {"constant": {}}}
@@ -33,8 +36,9 @@ def method(name, **options):
 
 
 def opening(report):
-    blocks = report.sections[0].blocks
-    return " ".join(block.text for block in blocks if isinstance(block, Text)), blocks[-1]
+    blocks = [block for section in report.sections[:2] for block in section.blocks]
+    *_, by_cell = (block for block in blocks if isinstance(block, Table))
+    return " ".join(block.text for block in blocks if isinstance(block, Text)), by_cell
 
 
 def figure(report, name):
@@ -48,11 +52,10 @@ def test_failing_on_the_hard_data_sets_wins_nothing(cli, small_study, undrawn):
     small_study(models=models, hot_spots={"areas": [5]}, replicates=200, **ONE_CELL)
     assert "Do not rank models by AUCs" in cli(*RUN, status=1).stdout
     text, table = opening(undrawn[0])
-    assert isinstance(table, Table)
     assert list(table.rows["Model"]) == ["plain", "choosy"]
     first, flattered = table.rows["AUC"]
     assert float(flattered) > float(first)
-    assert text.startswith("plain ")
+    assert text.startswith("Use plain")
     assert f"than the 200 planned: {table.rows['Replicates'][1]} for choosy" in text
     with patch.object(Sheet, "write") as write:
         figure(undrawn[0], "auc_heat_map").draw()
@@ -70,7 +73,7 @@ def test_a_model_with_few_results_takes_no_cells_from_the_others(cli, small_stud
     )
     cli(*RUN, status=1)
     text, _ = opening(undrawn[0])
-    assert text.startswith("plain ")
+    assert text.startswith("Use plain")
     assert "over the 3 cells" in text
 
 
@@ -99,7 +102,10 @@ def test_flags_are_called_false_only_where_they_are(
     del study["hot_spots"]
     path.write_text(yaml.safe_dump(study))
     cli(*RUN)
-    text, _ = opening(undrawn[0])
+    run = RunFolder(Path("out"))
+    study = run.any_study()
+    about = study, read_findings(run), study.evaluation
+    text = " ".join([*alarms_in_words(*about), *miscounted_flags(*about)])
     assert ("every flag there is a false alarm" in text) == (not caveat)
-    assert ("by what was planted" in text) == bool(caveat)
+    assert ("true only on the hot spots" in text) == bool(caveat)
     assert caveat in text

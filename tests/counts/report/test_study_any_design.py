@@ -8,9 +8,8 @@ import pytest
 from simstudy.counts.measures.standings import random_sources
 from simstudy.counts.report.study.methods import methods
 from simstudy.counts.study.loading import load_study
-from simstudy.report.blocks import Figure, Text
-from tests.counts.report.test_study_report import RUN, blocks, figures, rows_of
-from tests.report.test_drawing import has_content
+from simstudy.report.blocks import Text
+from tests.counts.report.test_study_report import RUN, all_have_content, blocks, figures, rows_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 QUICK = {"models": ["SMR", "mid-p", "EB"], "scenarios": {"constant": {}}, "replicates": 12}
@@ -36,7 +35,7 @@ def test_comparators_are_reported_on_their_own_terms(cli, small_study, undrawn):
     for cell, chart in found["precision_recall"].by_cell.items():
         areas = {marks.label: marks.y.mean() for marks in chart.marks if marks.label}
         assert areas == pytest.approx(rows_of("auc", cell).pr_auc.to_dict(), abs=0.03)
-    assert all(has_content(figure.draw()) for figure in blocks(report, Figure))
+    assert all_have_content(report)
 
 
 @pytest.mark.parametrize(
@@ -66,7 +65,7 @@ def test_a_study_without_hot_spots_reports_false_alarms(cli, small_study, undraw
     assert "ROC curve" not in text
     assert "false_alarms" in figures(report)
     assert not {"roc_curves", "precision_recall", "auc_heat_map"} & figures(report).keys()
-    assert all(has_content(figure.draw()) for figure in blocks(report, Figure))
+    assert all_have_content(report)
 
 
 def test_cells_with_no_moving_and_fixed_hot_spots_together(cli, small_study, undrawn):
@@ -76,9 +75,9 @@ def test_cells_with_no_moving_and_fixed_hot_spots_together(cli, small_study, und
     assert "Area under the ROC curve" in printed
     assert "False alarms where there are no hot spots" in printed
     text = words(undrawn[0])
-    for phrase in "in the 4 cells with hot spots", "1 to 2 hot spots among 9", "2 cells have no":
+    for phrase in "in the 4 cells with hot spots", "1 hot spot among 9", "2 cells have no":
         assert phrase in text
-    assert all(has_content(figure.draw()) for figure in blocks(undrawn[0], Figure))
+    assert all_have_content(undrawn[0])
 
 
 @pytest.mark.parametrize(

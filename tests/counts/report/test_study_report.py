@@ -10,8 +10,10 @@ import pytest
 import simstudy
 from simstudy.counts.measures.fitting import dic_picks
 from simstudy.numerics.roc import roc_curve, thinned
-from simstudy.report.blocks import CellFigure, Figure, Text
+from simstudy.report.blocks import CellFigure, Drawing, Figure, Text
 from simstudy.report.charts import Chart, Choropleths
+from simstudy.report.drawing.maps import choropleth_figure
+from simstudy.report.drawing.plots import chart_figure
 from simstudy.report.style import model_colours
 from tests.report.test_drawing import has_content
 from tests.runner.fakes import FakeMethod
@@ -26,7 +28,16 @@ def blocks(report, kind):
 
 
 def figures(report):
-    return {block.name: block for block in blocks(report, Figure | CellFigure)}
+    return {block.name: block for block in blocks(report, Figure | Drawing | CellFigure)}
+
+
+def all_have_content(report):
+    drawn = [figure.draw() for figure in blocks(report, Figure)]
+    for content in (drawing.content for drawing in blocks(report, Drawing)):
+        drawn.append(
+            (choropleth_figure if isinstance(content, Choropleths) else chart_figure)(content)
+        )
+    return all(map(has_content, drawn))
 
 
 def rows_of(table, cell):
@@ -95,7 +106,7 @@ def test_a_partly_finished_study_shows_what_is_there(cli, undrawn, shard, cells)
     roc = figures(undrawn[0]).get("roc_curves")
     assert len(roc.by_cell if roc else []) in cells
     assert any(text.tone == "warning" for text in blocks(undrawn[0], Text))
-    assert all(has_content(figure.draw()) for figure in blocks(undrawn[0], Figure))
+    assert all_have_content(undrawn[0])
 
 
 @pytest.mark.parametrize(
@@ -110,7 +121,7 @@ def test_the_smallest_studies_can_be_drawn(cli, small_study, undrawn, change):
     small_study(**change)
     cli(*RUN)
     assert {"auc_heat_map", "loss_other_scores", "ppv"} <= figures(undrawn[0]).keys()
-    assert all(has_content(figure.draw()) for figure in blocks(undrawn[0], Figure))
+    assert all_have_content(undrawn[0])
 
 
 def test_methods_with_nothing_but_scores_get_no_empty_figures(cli, undrawn, monkeypatch):

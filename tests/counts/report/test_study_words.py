@@ -13,9 +13,11 @@ from simstudy.counts.measures.settings import EvaluationSettings
 from simstudy.counts.models.model import Model
 from simstudy.counts.models.presets import presets
 from simstudy.counts.report.model_text import knows_background
-from simstudy.counts.report.study.answer import answer
-from simstudy.counts.report.study.assembly import replicates_needed
+from simstudy.counts.report.study import answer as opening
+from simstudy.counts.report.study.choices import choosing_a_cutoff, models_compared
+from simstudy.counts.report.study.context import ReportContext
 from simstudy.counts.report.study.methods import methods
+from simstudy.counts.report.study.stops import replicates_needed
 from simstudy.counts.study.loading import load_study
 from simstudy.report.blocks import Table, Text
 from simstudy.runner.folder import RunFolder
@@ -36,7 +38,13 @@ def evaluated(study, signals, replicates=30, cells=None, hot_spots=2):
         }
         found = evaluate_cell(truths, scores, study.spec.evaluation)
         parts.append({name: rows.assign(**cell) for name, rows in found.items()})
-    return {name: pd.concat(part[name] for part in parts) for name in parts[0]}
+    tables = {name: pd.concat(part[name] for part in parts) for name in parts[0]}
+    return tables | {"evaluation": pd.DataFrame({"json": [study.evaluation.model_dump_json()]})}
+
+
+def answer(study, tables, tally):
+    context = ReportContext(study, tables, tally)
+    return opening.answer(context) + models_compared(context) + choosing_a_cutoff(context)
 
 
 def words(blocks):
@@ -55,13 +63,13 @@ def test_a_clear_winner_comes_with_its_own_cutoff_and_true_flags(small_study):
     tables = evaluated(study, {"BYM": 0, "LN2": 2, "TRW": 1})
     blocks = answer(study, tables, Tally())
     text = words(blocks)
-    assert text.startswith("LN2 finds hot spots best")
+    assert text.startswith("Use LN2: of the 3 models, it is best")
     assert re.search(r"runner-up, TRW, is \S+ ± \S+ and exceeds Monte Carlo error", text)
     row = tables["cutoffs"].set_index(["model", "rule"]).loc["LN2", "nearest"]
-    assert f"above {row.cutoff:.2f}. With 2 hot spots among 9 areas" in text
-    assert f"{row.ppv:.0%} of its flags are true" in text
-    (table,) = (block for block in blocks if isinstance(block, Table))
-    assert list(table.rows["Model"]) == ["LN2", "TRW", "BYM"]
+    assert f"above {row.cutoff:.4g}. With 2 hot spots among 9 areas" in text
+    assert f"{row.ppv:.0%} of the flags are true" in text
+    means, table = (block for block in blocks if isinstance(block, Table))
+    assert list(means.rows["Model"]) == list(table.rows["Model"]) == ["LN2", "TRW", "BYM"]
     assert table.cells == study.cells * 3
 
 
@@ -93,8 +101,8 @@ def test_a_pinned_winner_gives_way_to_the_best_honest_model(small_study):
     study = load_study(small_study(models=["BYM", "TLT", "TLT-pinned"]))
     text = words(answer(study, evaluated(study, {"BYM": 0, "TLT": 1, "TLT-pinned": 3}), Tally()))
     assert "TLT-pinned is told the background risk" in text
-    assert "not told is TLT (" in text
-    assert "With TLT, the cut-off" in text
+    assert text.startswith("Use TLT: of the 2 models that can be recommended")
+    assert "These figures are for TLT," in text
 
 
 def test_which_models_know_the_background():

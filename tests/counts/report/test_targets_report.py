@@ -66,7 +66,7 @@ def test_targets_need_no_refit_and_the_answer_is_the_recommendation(cli, small_s
             worst = max(worst, (false >= np.float32(row.cutoff)).sum())
         assert worst > 30  # So the cut-off is exactly a stored score, and no lower one would do.
         for text in answer, printed:
-            assert f"Use {row.model}, and flag the areas with an exceedance above" in text
+            assert f"Use {row.model}, and flag the areas whose probability of a raised" in text
             assert f"above {row.cutoff:.4g} (rule false_flags_1)" in text
             assert f"{row.model} cannot meet the target of at least 80% of flags true at" in text
     assert "not met" in words(undrawn[-1], "Targets")
@@ -82,11 +82,15 @@ def test_under_hot_above_the_report_speaks_of_risks_and_keeps_the_planted(
     rows = simstudy.read_results("out")["targets_overall"].query("rule == 'false_flags_1'")
     assert np.allclose(rows.prevalence, 1 / 9)
     assert (rows.planted_sensitivity < rows.sensitivity).all()
-    titles = {section.title for section in undrawn[0].sections} - {"Design", "Methods"}
+    titles = {section.title for section in undrawn[0].sections} - {
+        "Design",
+        "The truths on their maps",
+        "Methods",
+    }
     assert "hot spot" not in words(undrawn[0], *titles).lower()
     text = words(undrawn[0])
-    assert "any area whose true risk is above 1.5, planted or not" in text
-    assert not re.search("whatever (its|an area's) true risk|by what was planted", text)
+    assert "any area whose true risk is above 1.5. These are called" in text
+    assert not re.search("whatever (its|an area's) true risk|true only on the", text)
 
 
 def recommended(study, scores):

@@ -46,7 +46,7 @@ def write(cli, plug_in):
 def test_check_lists_the_areas_at_each_level(cli, write):
     said = " ".join(cli("check", write(MIXED)).stdout.split())
     assert (
-        "planted smog: a risk that doubles with each unit of exposure "
+        "truth smog: a risk that doubles with each unit of exposure "
         "exposed areas 2 (1, 2) at limit=0.5 exposed areas 1 (1) at limit=1.5 "
         "planted spot: 1 hot spot (9) with relative risk 2 hot spots 1 (9) "
         "truth smog, spot limit 0.5, 1.5 scale_factor 1 "

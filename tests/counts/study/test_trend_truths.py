@@ -16,6 +16,7 @@ from simstudy.counts.simulate.trends import Departure, TimeProfiles, Trend
 from simstudy.counts.study.loading import load_study
 from simstudy.counts.study.replay import SAME, refit, replay_tables
 from simstudy.report.blocks import Table
+from simstudy.report.drawing.plots import chart_figure
 from simstudy.runner.findings import tabulate
 from simstudy.runner.folder import RunFolder
 from simstudy.runner.plan import count_fits, plan_batches
@@ -201,9 +202,9 @@ def test_the_terminal_and_the_report_speak_of_unusual_areas(tmp_path, cli, undra
     assert "a step up from period 4" in text and "Agreement between models" in text
     assert not re.findall(r".{0,30}hot spot.{0,30}", text, re.IGNORECASE)
     (figure,) = (block for block in blocks if getattr(block, "name", "") == "planted_trends-step")
-    (charts,) = figure.draw.args
+    charts = figure.content
     assert [len(chart.marks) + (chart.y.reference is not None) for chart in charts.values()] == [
         3,
         3,
     ]
-    assert charts.keys() <= set(figure.draw().words)
+    assert charts.keys() <= set(chart_figure(charts).words)

@@ -1,14 +1,11 @@
 """The sections on the accuracy of risks, on criteria for choosing a model, and on own measures."""
 
-from functools import partial
-
 from simstudy.core.text import joined
 from simstudy.counts.report.study.areas import COVERAGE
 from simstudy.counts.report.study.context import ReportContext
 from simstudy.counts.report.study.estimates import CRITERIA, MODEL_CHOICE, OWN, RISKS, WORDS, Layout
-from simstudy.report.blocks import Block, Figure, Text
+from simstudy.report.blocks import Block, Drawing, Text
 from simstudy.report.charts import SHARES, Axis
-from simstudy.report.drawing.plots import chart_figure
 
 IN_FULL = "Models of terms keep WAIC, the log score and risks by period with `fits_in_full: true`."
 
@@ -49,7 +46,7 @@ def risks(context: ReportContext) -> list[Block]:
             " Overall, an area has one risk for all periods together. By period, a model without "
             "terms in time has that one estimate for every period."
         )
-    figure = Figure("risk_accuracy", caption, partial(chart_figure, panels))
+    figure = Drawing("risk_accuracy", caption, panels)
     blocks = [figure, *shown_by_cell(context, RISKS)] if panels else []
     return [*blocks, *(Text(note, "note") for note in notes)]
 
@@ -69,7 +66,7 @@ def criteria(context: ReportContext) -> list[Block]:
                 " By WAIC and the log score, models fitted to totals compete only with each other, "
                 "and so do those fitted by period."
             )
-        blocks.insert(0, Figure("criteria", caption, partial(chart_figure, panels)))
+        blocks.insert(0, Drawing("criteria", caption, panels))
     if len(unkept := rows[rows["replicates"] == 0]):
         names = joined(CRITERIA[name] for name in unkept["criterion"].unique())
         text = (

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Mapping
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,15 +11,16 @@ from simstudy.counts.measures.areas import SPREAD
 from simstudy.counts.models.entries import EXCEEDANCE
 from simstudy.counts.report.model_text import own_thresholds
 from simstudy.counts.report.study.context import ReportContext, by_model
-from simstudy.counts.report.study.cutoffs import AT_RULE, RULE
+from simstudy.counts.report.study.recommendation import Flagging
+from simstudy.counts.report.study.scores import usable_cutoff
 from simstudy.counts.simulate.truth import HOT_SPOT
 from simstudy.numerics.monte_carlo import normal_margin
-from simstudy.report.blocks import Block, Figure, Text, cell_figure
+from simstudy.report.blocks import Block, Drawing, Table, Text, cell_figure
 from simstudy.report.charts import SHARES, Axis, Chart, Choropleths, Marks
-from simstudy.report.drawing.plots import chart_figure
 from simstudy.report.style import ColourScale
 
-MAX_JOINED = 20
+MAX_NAMED = 30
+MAX_LISTED = 100
 MAX_RANKED = 15
 
 ByModel = Mapping[str, pd.DataFrame]
@@ -72,24 +72,61 @@ def _by_label(context: ReportContext) -> dict[str, list[str]]:
 
 
 def _sensitivity(context: ReportContext) -> list[Block]:
-    rows, charts = context.tables["first_area_sensitivity"], {}
-    for cell, group in context.by_cell(rows[rows["rule"] == RULE]):
-        marks = []
-        for model, spots in by_model(group):
-            x, y = spots[["expected", "sensitivity"]].to_numpy().T
-            joined = len(np.unique(x)) == len(x) <= MAX_JOINED
-            order, colour = np.argsort(x), context.colours[model]
-            marks.append(
-                Marks(model, colour, x[order], y[order], "line and points" if joined else "points")
-            )
-        spread_out = 0 < 5 * group["expected"].min() < group["expected"].max()
-        expected = Axis(f"Expected cases in the {context.sought.one}", log=bool(spread_out))
-        charts[cell] = Chart(expected, Axis("Sensitivity", SHARES), marks)
+    advised, positive, charts, tables = context.recommendation, context.sought, {}, []
+    for cell in context.curves:
+        if not (chosen := advised.chosen.get(cell)):
+            continue
+        spots = advised.hot_spots(cell)
+        if (own := spots[spots["model"] == chosen.model]).empty:
+            continue
+        stay_put = advised.stay_put(cell, own)
+        charts[cell] = _by_hot_spot(context, chosen, own, stay_put and len(own) <= MAX_NAMED)
+        if stay_put:
+            tables.append((cell, _side_by_side(context, spots, own.head(MAX_LISTED))))
     caption = (
-        f"The share of replicates in which each {context.sought.one} is flagged, {AT_RULE}. "
-        "A rise to the right means that those with few expected cases are the ones missed."
+        f"The share of simulated maps in which each {positive.one} is flagged, by the recommended "
+        "model at the recommended cut-off."
     )
-    return cell_figure("hot_spot_sensitivity", caption, charts)
+    if any(chart.y.categories for chart in charts.values()):
+        caption += " After a name is the number of cases expected there."
+    if any(context.study.truth_of(cell).moves for cell in charts):
+        caption += f" Where {positive.many} move from map to map, each point rests on few maps."
+    blocks = cell_figure("hot_spot_sensitivity", caption, charts)
+    if tables:
+        rows = pd.concat([part for _, part in tables], ignore_index=True)
+        about = (
+            f"The same for every model, each at its own cut-off by the same rule. "
+            f"The {positive.many} that the recommended model misses most come first"
+        ) + (f", up to {MAX_LISTED}." if any(len(p) == MAX_LISTED for _, p in tables) else ".")
+        cells = [cell for cell, part in tables for _ in range(len(part))]
+        formats = dict.fromkeys(rows.columns[2:], "{:.0%}") | {"Expected cases": "{:,.1f}"}
+        blocks.append(Table(rows, about, cells, formats=formats))
+    return blocks
+
+
+def _by_hot_spot(
+    context: ReportContext, chosen: Flagging, spots: pd.DataFrame, named: bool
+) -> Chart:
+    shares = Axis(f"Flagged at cut-off {usable_cutoff(chosen.cutoff)}", SHARES)
+    expected, found = spots[["expected", "sensitivity"]].to_numpy(float).T
+    colour, one = context.colours[chosen.model], context.sought.one
+    if named:
+        names = [f"{name} ({e:,.1f})" for name, e in zip(spots["name"], expected, strict=True)]
+        marks = Marks(chosen.model, colour, found, np.arange(len(names)), "points")
+        return Chart(shares, Axis(one.capitalize(), categories=names), [marks])
+    size = Axis(f"Expected cases in the {one}", log=bool(0 < 5 * expected.min() < expected.max()))
+    return Chart(size, shares, [Marks(chosen.model, colour, expected, found, "points")])
+
+
+def _side_by_side(
+    context: ReportContext, spots: pd.DataFrame, listed: pd.DataFrame
+) -> pd.DataFrame:
+    found = spots.pivot(index="area", columns="model", values="sensitivity").loc[listed["area"]]
+    return pd.DataFrame(
+        {context.sought.one.capitalize(): listed["name"].to_numpy()}
+        | {"Expected cases": listed["expected"].to_numpy()}
+        | {f"Flagged by {m}": found[m].to_numpy() for m in context.colours if m in found}
+    )
 
 
 def _extremes(by_cell: Mapping[Cell, ByModel]) -> np.ndarray:
@@ -190,7 +227,7 @@ def estimation(context: ReportContext) -> list[Block]:
         headings |= {measure: heading, f"{measure}_mcse": f"{heading} SE"}
     about = "Bias, root mean squared error and coverage, each with its Monte Carlo standard error."
     return [
-        Figure("bias_and_coverage", caption, partial(chart_figure, panels)),
+        Drawing("bias_and_coverage", caption, panels),
         *_in_hot_spots(context, "bias", BIAS),
         *_in_hot_spots(context, "coverage", COVERAGE),
         *context.cell_table(rows.assign(group=rows["group"].map(groups)), headings, about),

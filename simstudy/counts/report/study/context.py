@@ -10,6 +10,8 @@ from simstudy.core.cells import MAP, Cell
 from simstudy.counts.measures.measure import sought
 from simstudy.counts.measures.settings import EvaluationSettings
 from simstudy.counts.report.study.comparisons import auc_comparisons, ranked_by
+from simstudy.counts.report.study.ranking import Ranking, rank_models
+from simstudy.counts.report.study.recommendation import Recommendation
 from simstudy.counts.study.study import Study
 from simstudy.numerics.roc import RocCurve
 from simstudy.numerics.verdicts import Comparison, judge
@@ -26,7 +28,7 @@ class ReportContext:
         self.settings = EvaluationSettings.model_validate_json(tables["evaluation"]["json"][0])
         self.factors = list(self.study.cells[0])
         self.positive = self.study.spec.positive
-        """The planted areas."""
+        """The areas that the truths mark."""
         self.sought = sought(study, self.settings)
         """Those on which a flag is true."""
         self.statistic = ranked_by(study)
@@ -45,6 +47,14 @@ class ReportContext:
     @cached_property
     def comparisons(self) -> dict[Cell, Comparison]:
         return auc_comparisons(self.study, self.tables)
+
+    @cached_property
+    def ranking(self) -> Ranking:
+        return rank_models(self.study, self.tables, self.settings)
+
+    @cached_property
+    def recommendation(self) -> Recommendation:
+        return Recommendation(self.study, self.tables, self.ranking.model)
 
     @cached_property
     def leaders(self) -> dict[Cell, list[str]]:

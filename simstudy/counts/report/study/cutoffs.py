@@ -1,6 +1,4 @@
-"""Where to put the cut-off in one cell, and what a flag is then worth."""
-
-from functools import partial
+"""Every rule for flagging in one cell, and what a flag is worth under each."""
 
 import numpy as np
 
@@ -10,20 +8,20 @@ from simstudy.counts.report.study.context import ReportContext
 from simstudy.counts.report.study.false_alarms import (
     MAX_DRAWN_RULES,
     false_alarms,
-    miscounted_flags,
 )
+from simstudy.counts.report.study.recommendation import BALANCED
 from simstudy.counts.report.study.scores import scales_note
 from simstudy.numerics.roc import loss_curve, ppv_at_prevalence
-from simstudy.report.blocks import Block, Figure, Text, cell_figure
+from simstudy.report.blocks import Block, Drawing, cell_figure
 from simstudy.report.charts import SHARES, Axis, Chart, Marks
-from simstudy.report.drawing.plots import chart_figure
 
-RULE = "nearest"
 AT_RULE = "at each model's cut-off nearest the top left of its ROC curve"
 PREVALENCES = np.geomspace(0.001, 1, 31)
 
 
 def cutoffs(context: ReportContext) -> list[Block]:
+    if not context.comparisons:
+        return false_alarms(context)
     headings = {
         "model": "Model",
         "rule": "Rule",
@@ -51,9 +49,7 @@ def cutoffs(context: ReportContext) -> list[Block]:
             "meets the target in this cell."
         )
     caption += scales_note(context.study)
-    caveats = miscounted_flags(context.study, context.tables, context.settings)
     return [
-        *(Text(text, "note") for text in caveats),
         *_loss(context, probabilities=True),
         *_loss(context, probabilities=False),
         *_ppv(context),
@@ -75,7 +71,7 @@ def _achieved_fdr(context: ReportContext) -> list[Block]:
         "probability of being false within the aim (the line). To the right of the line, more of "
         f"a model's flags fall outside the {context.sought.many} than the aim allows."
     )
-    return [Figure("achieved_fdr", caption, partial(chart_figure, panels))] if panels else []
+    return [Drawing("achieved_fdr", caption, panels)] if panels else []
 
 
 def _loss(context: ReportContext, probabilities: bool) -> list[Block]:
@@ -107,15 +103,15 @@ def _loss(context: ReportContext, probabilities: bool) -> list[Block]:
         f"Loss against the cut-off{scope}: {weights.false_negative:g} times the share of "
         f"{context.sought.many} missed, "
         f"plus {weights.false_positive:g} times the share of background areas flagged. "
-        "The best cut-off is where a curve is lowest. A flat bottom means that the exact choice "
-        f"matters little.{scales_note(context.study)}"
+        f"A point marks the least loss, which is the rule {weights.rule}. A flat bottom means that "
+        f"the exact choice matters little.{scales_note(context.study)}"
     )
     return cell_figure("loss" if probabilities else "loss_other_scores", caption, charts)
 
 
 def _ppv(context: ReportContext) -> list[Block]:
     rows, charts = context.tables["rules"], {}
-    for cell, group in context.by_cell(rows[rows["rule"] == RULE]):
+    for cell, group in context.by_cell(rows[rows["rule"] == BALANCED]):
         marks = [
             Marks(
                 row.model,

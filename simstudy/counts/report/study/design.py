@@ -14,10 +14,9 @@ from simstudy.counts.report.study.own_data import describe_standardisation
 from simstudy.counts.simulate.distribution import CountsSpec
 from simstudy.counts.simulate.truth import HOT_SPOT, Remarks, TruthSpec
 from simstudy.counts.study.study import Study
-from simstudy.report.blocks import Block, Figure, Table, Text
+from simstudy.report.blocks import Block, Drawing, Figure, Table, Text
 from simstudy.report.charts import Axis, Chart, Choropleths, Marks
-from simstudy.report.drawing.maps import category_map, choropleth_figure
-from simstudy.report.drawing.plots import chart_figure
+from simstudy.report.drawing.maps import category_map
 from simstudy.report.style import INK, ColourScale
 
 MAX_SIZES = 6
@@ -56,16 +55,20 @@ def design(context: ReportContext) -> list[Block]:
 
 
 def _truths(context: ReportContext) -> list[Block]:
-    """From each truth's first data set on each map, so that they can be shown before any fit."""
     study, spec, blocks = context.study, context.study.spec, list[Block]()
     truths = spec.truth_specs
     if None not in truths:
         rows = [(str(name), truth.describe(context.positive)) for name, truth in truths.items()]
         caption = " ".join(["The truths.", *_remarks(study).table])
-        blocks.append(Table(pd.DataFrame(rows, columns=["Truth", "What is planted"]), caption))
+        blocks.append(Table(pd.DataFrame(rows, columns=["Truth", "What it has"]), caption))
     elif not truths[None].traits.is_plain:
         blocks.append(Text(f"The truth has {truths[None].describe(context.positive)}."))
-    placements = list(study.placements.items())
+    return blocks
+
+
+def truths_on_maps(context: ReportContext) -> list[Block]:
+    """From each truth's first data set on each map, so that they can be shown before any fit."""
+    placements, blocks = list(context.study.placements.items()), list[Block]()
     for levels, cell in placements[:MAX_TRUTHS]:
         shown = _Placement(context, levels, cell)
         blocks += shown.spot_map() + shown.risk_map() + shown.trends() + shown.spot_table()
@@ -119,7 +122,7 @@ class _Placement:
         if traits.redrawn:
             caption += REDRAWN
         maps = Choropleths(self.outlines, scale, {"": truth.risk}, truth.hot)
-        return [Figure(f"true_risk{self.suffix}", caption, partial(choropleth_figure, maps))]
+        return [Drawing(f"true_risk{self.suffix}", caption, maps)]
 
     def trends(self) -> list[Block]:
         """With a panel for each level of the factor that sizes the unusual trends."""
@@ -138,9 +141,7 @@ class _Placement:
             _in_words(size).capitalize(): self._chart(Cell(self.cell, **size))
             for size in sizes[:MAX_SIZES]
         }
-        return [
-            Figure(f"planted_trends{self.suffix}", f"{caption}.", partial(chart_figure, panels))
-        ]
+        return [Drawing(f"planted_trends{self.suffix}", f"{caption}.", panels)]
 
     def _chart(self, cell: Cell) -> Chart:
         simulated, noun = self.study.generator.generate(cell, 1, True), self.traits.noun
@@ -163,7 +164,7 @@ class _Placement:
         listed = hot[np.argsort(truth.expected[hot], kind="stable")][:MAX_HOT_SPOTS]
         ids = [self.study.map_of(self.cell).graph.ids[area] for area in listed]
         names = [self.context.area_names(self.cell)[area] for area in listed]
-        rows = pd.DataFrame({"Area": ids, "Name": names, "Expected cases": truth.expected[listed]})
+        rows = pd.DataFrame({"Name": names, "Area": ids, "Expected cases": truth.expected[listed]})
         if traits.risks != "the cell's" and not traits.gives_counts:
             rows["Relative risk"] = truth.risk[listed]
         smallest = "" if len(hot) == len(listed) else f"{len(listed)} smallest "

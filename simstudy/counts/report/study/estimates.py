@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from simstudy.core.text import joined, level_label, percent
+from simstudy.core.text import counted, joined, level_label, percent
 from simstudy.counts.report.study.comparisons import null_cells
 from simstudy.counts.report.study.context import by_model
 from simstudy.counts.study.study import Study
-from simstudy.report.blocks import Block, Text
+from simstudy.report.blocks import Block, Table, Text
 from simstudy.report.terminal import MAX_CELLS, print_table
 
 Tables = Mapping[str, pd.DataFrame]
 CRITERIA = {"dic": "DIC", "waic": "WAIC", "log_score": "log score"}
 WORDS = CRITERIA | {"by_period": "by period"}
-MAX_PARAMETERS_IN_WORDS = 4
+MAX_PARAMETERS_IN_WORDS = 2
 
 
 class Layout(NamedTuple):
@@ -105,14 +105,40 @@ def estimates_lead(study: Study, tables: Tables) -> bool:
 
 
 def estimates_in_words(study: Study, tables: Tables) -> list[Block]:
-    texts = [*_of_parameters(tables), *_of_risks(tables), *_of_criteria(tables)]
+    texts = [*_of_risks(tables), *_of_parameters(tables), *_of_criteria(tables)]
     if texts and len(study.cells) > 1:
         texts[0] += " Ranges are over the cells."
     return [Text(text, "answer") for text in texts]
 
 
+def mean_accuracy(tables: Tables) -> list[Block]:
+    rows = (
+        tables["risk_accuracy"].dropna(subset="rmse").query("group == 'all' and risks == 'overall'")
+    )
+    headings = {"model": "Model", "rmse": "Error (RMSE)", "coverage": "Coverage"}
+    means = rows.groupby("model")[["rmse", "coverage"]].mean().sort_values("rmse").reset_index()
+    caption = (
+        "The typical error of an area's estimated relative risk, and how often its 95% interval "
+        "holds the true one"
+    ) + (", as means over the cells." if len(rows) > len(means) else ".")
+    formats = {"Coverage": "{:.1%}"}
+    return [Table(means.rename(columns=headings), caption, formats=formats)] if len(rows) else []
+
+
 def _of_parameters(tables: Tables) -> Iterator[str]:
+    """One by one if they are few."""
     groups = tables["parameters"].groupby("parameter", sort=False) if "parameters" in tables else []
+    if (
+        len(groups) > MAX_PARAMETERS_IN_WORDS
+        and (known := tables["parameters"].dropna(subset="coverage")).size
+    ):
+        worst = known.loc[known["coverage"].idxmin()]
+        yield (
+            f"The 95% intervals of {counted(known['parameter'].nunique(), 'parameter')} hold the "
+            f"true value in {_range(known['coverage'], '%')} of data sets, least often for "
+            f"{worst['parameter']} under {worst['model']}."
+        )
+        return
     for name, rows in list(groups)[:MAX_PARAMETERS_IN_WORDS]:
         yield (
             f"For {name}, whose true value is {_range(rows['true_value'], '.3g')}, the bias is "

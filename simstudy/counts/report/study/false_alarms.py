@@ -1,7 +1,6 @@
 """Flags on areas that are not hot spots, above all in the cells that have none."""
 
 from collections.abc import Iterator, Mapping
-from functools import partial
 
 import pandas as pd
 
@@ -13,9 +12,8 @@ from simstudy.counts.report.study.comparisons import cell_rows
 from simstudy.counts.report.study.context import ReportContext
 from simstudy.counts.report.study.scores import rule_phrase, scales_note, score_labels
 from simstudy.counts.study.study import Study
-from simstudy.report.blocks import Block, Figure
+from simstudy.report.blocks import Block, Drawing
 from simstudy.report.charts import SHARES, Axis
-from simstudy.report.drawing.plots import chart_figure
 
 MAX_DRAWN_RULES = 4
 
@@ -33,7 +31,7 @@ def false_alarms(context: ReportContext) -> list[Block]:
             "is flagged, with a point for each such cell. A fixed cut-off applies to each "
             "model's own score."
         )
-        blocks.append(Figure("false_alarms", caption, partial(chart_figure, panels)))
+        blocks.append(Drawing("false_alarms", caption, panels))
     headings = {
         "model": "Model",
         "score": "Score",
@@ -129,11 +127,11 @@ def miscounted_flags(
         )
     if by_risk:
         opening = (
-            f"A flag counts as true on any area {noun.meaning}, planted or not. These are called "
+            f"A flag counts as true on any area {noun.meaning}. These are called "
             f"{noun.many} here, and all others are background."
         )
         return [" ".join([opening, *sentences])]
-    opening = "A flag counts as true or false by what was planted, and not by the true risk."
+    opening = f"A flag counts as true only on the {noun.many}, whatever an area's true risk."
     return [" ".join([opening, *sentences])] if sentences else []
 
 

@@ -1,7 +1,5 @@
 """What the fits say about themselves: which model DIC picks, and whether chains converged."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
@@ -12,9 +10,8 @@ from simstudy.counts.report.study.comparisons import cell_rows, own_replicates_n
 from simstudy.counts.report.study.context import ReportContext
 from simstudy.fitting.report.dic import FEWER_WITH_DIC
 from simstudy.numerics.verdicts import judge
-from simstudy.report.blocks import Block, Figure, Table, Text
+from simstudy.report.blocks import Block, Drawing, Table, Text
 from simstudy.report.charts import SHARES, Axis
-from simstudy.report.drawing.plots import chart_figure
 from simstudy.runner.tally import STATUSES
 
 
@@ -60,7 +57,7 @@ def dic(context: ReportContext) -> list[Block]:
     rows = rows.assign(percent=rows["share"].map("{:.0%}".format))
     return [
         Text(text),
-        Figure("dic", caption, partial(chart_figure, panels)),
+        Drawing("dic", caption, panels),
         *context.cell_table(rows, headings, "The share of data sets in which DIC picks a model."),
     ]
 
@@ -107,7 +104,7 @@ def convergence(context: ReportContext) -> list[Block]:
         "(the lines), so points gather beside them. A point beyond a line is a cell with an "
         "unconverged fit."
     )
-    return [Table(table, about), Figure("convergence", caption, partial(chart_figure, panels))]
+    return [Table(table, about), Drawing("convergence", caption, panels)]
 
 
 def _formatted(values: pd.Series, style: str) -> list[str]:

@@ -1,7 +1,5 @@
 """How well parameters are estimated, with the plots of Morris, White and Crowther (2019)."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
@@ -13,9 +11,8 @@ from simstudy.counts.report.study.areas import COVERAGE
 from simstudy.counts.report.study.context import ReportContext, by_model
 from simstudy.counts.report.study.estimates import PARAMETERS
 from simstudy.numerics.monte_carlo import normal_margin
-from simstudy.report.blocks import Block, Figure, Text, cell_figure
+from simstudy.report.blocks import Block, Drawing, Text, cell_figure
 from simstudy.report.charts import Axis, Chart, Marks
-from simstudy.report.drawing.plots import chart_figure
 from simstudy.report.style import FAINT, model_colours
 
 MAX_DRAWN_PARAMETERS = 6
@@ -90,7 +87,7 @@ def _zips(context: ReportContext) -> list[Block]:
         if len(panels) < (pairs := (known == name).sum()):
             caption += f" These are the first {len(panels)} of {pairs:,} pairs of cell and model."
         if panels:
-            blocks.append(Figure(f"zip_{name}", caption, partial(chart_figure, panels)))
+            blocks.append(Drawing(f"zip_{name}", caption, panels))
     if len(groups) > MAX_DRAWN_PARAMETERS:
         text = f"Only the first {MAX_DRAWN_PARAMETERS} parameters have a zip plot."
         blocks.append(Text(text, "note"))

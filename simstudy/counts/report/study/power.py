@@ -1,14 +1,12 @@
 """The section on how often anything is found, and how near the finding is to the true cluster."""
 
 import math
-from functools import partial
 
 from simstudy.counts.measures.power import FIGURES
 from simstudy.counts.measures.settings import significance_rule
 from simstudy.counts.report.study.context import ReportContext
-from simstudy.report.blocks import Block, Figure, Text
+from simstudy.report.blocks import Block, Drawing, Text
 from simstudy.report.charts import SHARES, Axis
-from simstudy.report.drawing.plots import chart_figure
 
 WEIGHTS = {"population": "population", "expected": "expected cases"}
 
@@ -30,7 +28,7 @@ def power(context: ReportContext) -> list[Block]:
         axis = Axis("Data sets with a significant cluster", SHARES)
         panels = {f"Rule {rule}": context.strip_chart(tests, "power", axis)}
         caption = f"How often a scan finds a cluster with p ≤ {levels[0]:g}, a point for each cell."
-        blocks.append(Figure("power", caption, partial(chart_figure, panels)))
+        blocks.append(Drawing("power", caption, panels))
     for name in FIGURES:
         rows[name] = list(map(_with_error, rows[name], rows[f"{name}_mcse"]))
     labels = "Power", "Touches", "Sensitivity", "PPV", "Weighted sensitivity", "Weighted PPV"

@@ -1,5 +1,7 @@
 """Words for what a study's models score areas by, and for the rules that flag them."""
 
+import math
+
 from simstudy.core.text import joined
 from simstudy.counts.models.entries import EXCEEDANCE
 from simstudy.counts.study.study import Study
@@ -9,9 +11,20 @@ def score_labels(study: Study) -> dict[str, str]:
     return {entry.name: entry.score.label for entry in study.spec.models}
 
 
-def score_phrase(study: Study, model: str) -> str:
+def flagged_areas(study: Study, model: str, cutoff: float) -> str:
+    if cutoff == -math.inf:
+        return "every area"
     label = score_labels(study)[model]
-    return {EXCEEDANCE.label: "an exceedance", "score": "a score"}.get(label, f"a score ({label})")
+    plain = {EXCEEDANCE.label: "probability of a raised risk", "score": "score"}
+    score = plain.get(label, f"score ({label})")
+    return f"the areas whose {score} is above {usable_cutoff(cutoff)}"
+
+
+def usable_cutoff(value: float) -> str:
+    """With more digits than other figures, since it is meant to be used."""
+    if not math.isfinite(value):
+        return "-" if math.isnan(value) else "any value"
+    return f"{value:.6f}" if 0.999 < value < 1 else f"{value:.4g}"
 
 
 def models_by_score(study: Study) -> dict[str, list[str]]:

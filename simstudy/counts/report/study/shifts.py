@@ -1,7 +1,5 @@
 """How far results move between engines, and between sets of priors."""
 
-from functools import partial
-
 import pandas as pd
 
 from simstudy.core.cells import PRIOR, Cell, factor_label
@@ -9,9 +7,8 @@ from simstudy.core.text import counted, joined, level_label
 from simstudy.counts.measures.rules import MIN_EXCEEDANCE
 from simstudy.counts.models.entries import fitted_by
 from simstudy.counts.report.study.context import ReportContext
-from simstudy.report.blocks import Block, Figure, Table, Text
+from simstudy.report.blocks import Block, Drawing, Table, Text
 from simstudy.report.charts import Axis
-from simstudy.report.drawing.plots import chart_figure
 
 PAIR = {"model": "INLA", "reference": "MCMC"}
 GAPS = {
@@ -44,7 +41,7 @@ def engines(context: ReportContext) -> list[Block]:
     return [
         Text(_summary(rows, context.study.spec.sampler.min_ess)),
         _engine_overview(rows),
-        Figure("engines", caption, partial(chart_figure, panels)),
+        Drawing("engines", caption, panels),
         *context.cell_table(rows, headings, about),
     ]
 
@@ -125,7 +122,7 @@ def prior_sensitivity(context: ReportContext) -> list[Block]:
     return [
         Text(_extremes(context, rows, reference)),
         _prior_overview(rows, reference),
-        Figure("prior_sensitivity", caption, partial(chart_figure, panels)),
+        Drawing("prior_sensitivity", caption, panels),
         *context.cell_table(rows, headings, about),
     ]
 

@@ -11,11 +11,16 @@ import pandas as pd
 from simstudy.core.cells import Cell, factor_label
 from simstudy.core.text import counted, joined, level_label, percent
 from simstudy.counts.measures.choosing import FOLDS, MAPS_PER_FIND, MIN_FLAGS
-from simstudy.counts.measures.measure import sought
+from simstudy.counts.measures.measure import MAX_DETAILED_CELLS, sought
 from simstudy.counts.measures.settings import EvaluationSettings
 from simstudy.counts.measures.targets import groups
 from simstudy.counts.report.study.comparisons import cell_rows
-from simstudy.counts.report.study.scores import rule_phrase, scales_note, score_phrase
+from simstudy.counts.report.study.scores import (
+    flagged_areas,
+    rule_phrase,
+    scales_note,
+    usable_cutoff,
+)
 from simstudy.counts.study.study import Study
 from simstudy.report.blocks import Block, Table, Text
 
@@ -38,14 +43,23 @@ def recommendations(study: Study, tables: Tables) -> dict[Cell, dict[Any, Any]]:
 def advice(study: Study, tables: Tables, settings: EvaluationSettings) -> list[str]:
     """recommendation.csv in words, a paragraph for each group."""
     rows, paragraphs = recommendations(study, tables), []
-    varying = _varying(study)
     for group, row in list(rows.items())[:MAX_ADVISED]:
-        levels = joined(f"{factor_label(name)} {level_label(group[name])}" for name in varying)
-        sentences = _advice(study, tables, settings, group, row)
-        paragraphs.append(" ".join([f"For {levels}:"] * bool(varying) + list(sentences)))
+        about = study, tables, settings, group, row
+        paragraphs.append(" ".join([*_advice(*about), *_unmet(*about)]))
     if len(rows) > MAX_ADVISED:
         paragraphs.append(f"recommendation.csv has the advice for all {len(rows):,} settings.")
     return paragraphs
+
+
+def advice_by_group(study: Study, tables: Tables, settings: EvaluationSettings) -> list[Text]:
+    """The same for the page, which shows the selected group's."""
+    texts = []
+    for group, row in list(recommendations(study, tables).items())[:MAX_DETAILED_CELLS]:
+        about = study, tables, settings, group, row
+        texts.append(Text(" ".join(_advice(*about)), "answer", cell=group))
+        if unmet := " ".join(_unmet(*about)):
+            texts.append(Text(unmet, "warning", cell=group))
+    return texts
 
 
 def _varying(study: Study) -> list[str]:
@@ -58,13 +72,14 @@ def _advice(
     study: Study, tables: Tables, settings: EvaluationSettings, group: Cell, row: Mapping[Any, Any]
 ) -> Iterator[str]:
     model, rule, many = row["model"], row["rule"], sought(study, settings).many
+    if varying := _varying(study):
+        yield f"For {joined(f'{factor_label(k)} {level_label(group[k])}' for k in varying)}:"
     if not model:
         yield "Nothing can be recommended: no model that can be fitted to real data has results."
         return
     overall = _where(tables["targets_overall"], **group, model=model).set_index("rule")
     cells = _where(tables["targets"], **group, model=model, rule=rule, scope="all")
-    which = f"the areas with {score_phrase(study, model)} above {usable_cutoff(row['cutoff'])}"
-    which = "every area" if row["cutoff"] == -math.inf else which
+    which = flagged_areas(study, model, row["cutoff"])
     if row["met"]:
         target = settings.target_rules[rule]
         binding = cells[cells["prevalence"] > 0] if target.measure == "ppv" else cells
@@ -82,6 +97,14 @@ def _advice(
     if rule:
         opening = "On maps that did not choose it, it" if row["met"] else "That"
         yield f"{opening} {_worth(overall.loc[rule], cells, many)}"
+
+
+def _unmet(
+    study: Study, tables: Tables, settings: EvaluationSettings, group: Cell, row: Mapping[Any, Any]
+) -> Iterator[str]:
+    if not (model := row["model"]):
+        return
+    overall = _where(tables["targets_overall"], **group, model=model).set_index("rule")
     for name, target in settings.target_rules.items():
         if not (tried := overall.loc[name])["met"]:
             where = f" at {tried['unmet_in']}" * (len(groups(study.cells)[group]) > 1)
@@ -116,11 +139,6 @@ def _worth(pooled: Any, cells: pd.DataFrame, many: str) -> str:
     return text
 
 
-def usable_cutoff(value: float) -> str:
-    """With more digits than other figures, since it is meant to be used."""
-    return "-" if math.isnan(value) else f"{value:.6f}" if 0.999 < value < 1 else f"{value:.4g}"
-
-
 def overall_table(study: Study, tables: Tables, errors: bool) -> pd.DataFrame:
     """targets_overall.csv as text, with or without the Monte Carlo errors."""
     rows = tables["targets_overall"]
@@ -132,7 +150,8 @@ def _shown(rows: pd.DataFrame, errors: bool) -> dict[str, Any]:
     columns: dict[str, Any] = {"Model": rows["model"], "Rule": rows["rule"]}
     columns["Cut-off"] = rows["cutoff"].map(usable_cutoff).where(rows["met"], "not met")
     headings = {"sensitivity": "Sensitivity"}
-    if not rows["sensitivity"].equals(rows["planted_sensitivity"]):
+    planted = rows["planted_sensitivity"]
+    if planted.notna().any() and not rows["sensitivity"].equals(planted):
         headings["planted_sensitivity"] = "Planted found"
     headings |= {"ppv": "PPV", "flags": "Flags a map", "false_flags": "False flags"}
     for name, heading in (headings | {"any_false_alarm": "Any false"}).items():

@@ -19,6 +19,7 @@ from simstudy.counts.report.study.comparisons import cell_rows, null_cells, two_
 from simstudy.counts.report.study.own_data import data_facts
 from simstudy.counts.report.study.stops import stops_in_words
 from simstudy.counts.report.study.targets import advice, overall_table
+from simstudy.counts.simulate.spots import PlantedSpots
 from simstudy.counts.simulate.truth import UNUSUAL_AREA, TruthName, truth_in
 from simstudy.counts.study.study import Study
 from simstudy.report.terminal import MAX_CELLS, paragraph, print_table
@@ -170,8 +171,10 @@ def _truth(study: Study, name: TruthName, first: Cell) -> Facts:
     same = MAP, TRUTH, *study.generator.varied_by.get(first.get(TRUTH), ())
     traits, ids = study.truth_of(first), study.map_of(first).graph.ids
     if name is not None or not traits.is_plain:
-        text = study.spec.truth_specs[name].describe(study.spec.positive)
-        yield "planted", text if name is None else f"{name}: {text}"
+        truth_spec = study.spec.truth_specs[name]
+        text = truth_spec.describe(study.spec.positive)
+        label = "planted" if isinstance(truth_spec, PlantedSpots) else "truth"
+        yield label, text if name is None else f"{name}: {text}"
     for levels, cell in study.placements.items():
         if traits.code or levels.only(*same) != first.only(*same):
             continue
