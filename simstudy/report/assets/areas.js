@@ -1,5 +1,10 @@
 // Links a map, the card of one area, the cut-off and the table of all areas.
 const areaExplorer = (() => {
+  function entryOf({ values, upper, digits }, area) {
+    const text = formatted(values[area], digits);
+    return upper && text ? `${text} to ${formatted(upper[area], digits)}` : text;
+  }
+
   function courseOf({ label, periods, risk, interval, raw }, area) {
     const own = (values) => values.slice(area * periods.length, (area + 1) * periods.length);
     const x = [...periods.keys()], step = Math.ceil(periods.length / 5);
@@ -42,6 +47,44 @@ const areaExplorer = (() => {
     return { ...map, element: html("div", { class: "area-map" }, title, map.element, key) };
   }
 
+  // Its rows are the areas in `order`. The second column has the flags.
+  function tableOf(columns, order, firstRows, { point, choose }) {
+    const caption = html("p", { class: "caption" }), body = html("tbody", {});
+    const element = html("div", { class: `table area-table${columns.length > 8 ? " wide" : ""}` }, caption,
+      html("div", { class: "scroller" }, html("table", { "aria-label": "All areas" }, html("thead", {}), body)),
+      html("div", { class: "tools" }));
+    const ordered = columns.map((column) => ({
+      heading: column.heading,
+      numeric: Boolean(column.digits),
+      texts: order.map((area) => entryOf(column, area)),
+      values: column.digits && !column.upper ? order.map((area) => column.values[area]) : null,
+    }));
+    let marked = null;
+
+    function decorate(line, row) {
+      const area = order[row], name = line.cells[0];
+      Object.assign(line.dataset, { area, flagged: columns[1].values[area] });
+      line.classList.toggle("chosen", area === marked);
+      name.replaceChildren(html("button", { type: "button" }, name.textContent));
+      line.addEventListener("click", () => choose(area));
+      line.addEventListener("pointerenter", () => point(area));
+    }
+    body.addEventListener("pointerleave", () => point(null));
+    const redraw = liveTable(element, { columns: ordered, firstRows, decorate });
+    return {
+      element,
+      mark(area) {
+        marked = area;
+        for (const line of body.rows) line.classList.toggle("chosen", Number(line.dataset.area) === area);
+      },
+      refresh(text) {
+        caption.textContent = text;
+        ordered[1].texts = order.map((area) => columns[1].values[area]);
+        redraw();
+      },
+    };
+  }
+
   function build(place, block, results) {
     const { stops, study } = results, ownStop = results.isCutoff ? results.start : null;
     const labels = block.names.map((name, k) => (name === block.ids[k] ? name : `${name} (${block.ids[k]})`));
@@ -50,7 +93,7 @@ const areaExplorer = (() => {
     const actions = { point: showArea, choose: (area) => state.set({ area: block.ids[area] ?? null }) };
     const map = results.layers.length ? mapOf(data.outlines[block.outlines], results.layers, actions) : null;
     const card = cardOf(columns, results.course);
-    const table = areaTable({ columns, order: results.order, firstRows: block.firstRows, caption: `Areas, by ${results.model}`, ...actions });
+    const table = tableOf(columns, results.order, block.firstRows, actions);
     const slider = cutoffs.slider(stops, study?.rules ?? [], { name: "The fit's rule", isPressed: (stop) => stop === ownStop });
     const verdict = html("p", { class: "flag-count" }), rates = html("dl", { class: "rates" }), source = html("p", { class: "note" });
 
@@ -69,20 +112,22 @@ const areaExplorer = (() => {
       for (const k of flagged) flags.values[k] = "yes";
       const rule = isOwn ? `the fit's rule${results.rule && `: ${results.rule}`}`
         : `${results.scoreLabel} above ${cutoffs.label(stops, stop)}, which is not the fit's rule`;
-      verdict.replaceChildren(html("b", {}, formatted(flagged.length)),
+      const hasRule = !isOwn || results.isCutoff || results.rule || flagged.length;
+      if (!hasRule) verdict.replaceChildren(`The fit has no rule by which ${results.model} flags areas. Move the cut-off to try one.`);
+      else verdict.replaceChildren(html("b", {}, formatted(flagged.length)),
         ` of ${formatted(labels.length)} areas flagged (${results.model}), by ${rule}.`);
       if (isOwn && results.atRule.length) rates.replaceChildren(...cutoffs.tiles(results.atRule, 0));
       else rates.replaceChildren(...(study && stop !== null ? cutoffs.tiles(study.measures, stop) : []));
       source.textContent = rates.children.length ? (study?.note ?? "") : "";
       slider.show(stop, stop ?? results.start);
       map?.outline(flagged);
-      table.refresh();
+      table.refresh(`All areas under ${results.model}${hasRule ? `, flagged by ${rule}` : ""}.`);
       showArea();
     }
 
     lazily.replace(place, slider.element, html("div", { "aria-live": "polite" }, verdict, rates), source,
       html("div", { class: "area-views" }, map?.element ?? [], html("div", {}, maps.search(labels, actions.choose), card.element)),
-      ...table.elements);
+      table.element);
     showFlags();
     return { showArea, showFlags };
   }

@@ -1,7 +1,9 @@
 // Draws the charts of drawing_data.py with Plotly. Titles and legends are HTML, so that they wrap.
+const WHOLE_NUMBERS = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
+
 function formatted(value, digits = 3) {
   if (typeof value !== "number") return value ?? "";
-  if (Number.isInteger(value) || Math.abs(value) >= 100) return Math.round(value).toLocaleString("en");
+  if (Number.isInteger(value) || Math.abs(value) >= 100) return WHOLE_NUMBERS.format(value);
   return value.toPrecision(digits);
 }
 

@@ -1,8 +1,9 @@
 // Tables that sort, filter and download all their rows, while only a few are in the document.
 
 // Takes over a `.table` of blocks.html. A column has a `heading`, `texts`, `numeric`, and perhaps
-// the `values` behind the texts. `cells` has each row's cell. Returns a function that redraws.
-function liveTable(place, { columns, cells = null, firstRows }) {
+// the `values` behind the texts. `cells` has each row's cell. `decorate` may add to a row's element.
+// Returns a function that redraws.
+function liveTable(place, { columns, cells = null, firstRows, decorate = () => {} }) {
   const ROWS_WORTH_A_FILTER = 12;
   const ROWS_AT_A_TIME = 200;
   const collator = new Intl.Collator("en", { numeric: true });
@@ -34,6 +35,7 @@ function liveTable(place, { columns, cells = null, firstRows }) {
     const shown = rows.slice(0, printing ? Math.max(limit, ROWS_AT_A_TIME) : limit);
     place.querySelector("tbody").replaceChildren(
       ...shown.map((row) => html("tr", {}, columns.map((column) => html("td", alignment(column), column.texts[row])))));
+    shown.forEach((row, k) => decorate(place.querySelector("tbody").rows[k], row));
     headings.forEach((heading, k) => (heading.ariaSort = order?.column !== k ? null : order.sign > 0 ? "ascending" : "descending"));
 
     const left = rows.length - shown.length, number = (some) => some.length.toLocaleString("en");

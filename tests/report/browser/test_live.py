@@ -103,13 +103,13 @@ def test_areas_are_found_by_pointing_searching_and_sorting(open_report, folder):
     for sought, found in ("dona", "Doña Ana (b)"), ("ash", "Ash (c)"):
         explorer.get_by_label("Find an area").fill(sought)
         assert block(page, 1).locator(".area-name").inner_text() == found
-        assert explorer.locator("tr.chosen th").inner_text() == found
+        assert explorer.locator("tr.chosen button").inner_text() == found
     assert "area=c" in page.url
-    for order in "bacdef", "edcabf":
+    for order in "edcabf", "bacdef":
         explorer.get_by_role("button", name="Relative risk").press("Enter")
-        assert "".join(row[-2] for row in explorer.locator("tbody th").all_inner_texts()) == order
-    explorer.get_by_label("Filter the areas").fill("ASH")
-    assert explorer.locator("tbody tr").count() == 2
+        assert "".join(row[-2] for row in explorer.locator("td button").all_inner_texts()) == order
+    explorer.get_by_role("button", name="Elm (e)").press("Enter")
+    assert explorer.locator(".area-name").inner_text() == "Elm (e)"
     point_at(block(page, 2), 0)
     expect(block(page, 2).locator("output")).to_have_text(f"{HOSTILE} 2001: 2.50")
     block(page, 3).get_by_label("Find an area").fill("elm")
