@@ -79,9 +79,9 @@ def test_a_multi_state_fit_finds_the_covariate_and_the_area(events, edges, tmp_p
         for model in ("MVN", "none", None)
     }
     assert said[None].startswith("MVN has the lowest DIC")
-    assert "well->ill in 01" in said["MVN"]
+    assert "going from well to ill in area 01" in said["MVN"]
     assert "typical area" not in said["none"]
-    assert "higher x goes with more of well->ill" in said["none"]
+    assert "higher x goes with a higher chance of going from well to ill" in said["none"]
     assert "results of MVN, which has converged" in said["MVN"]
     assert len(sections["Cumulative intensities"][0].content) == 2
     cited = [work.key for work in sections["Methods"][-1].works]

@@ -46,8 +46,8 @@ WORDINGS = {
         at_risk="Steps",
         curves_title="Trends in time",
         curves="A mover's probability of each transition into each period",
-        beside_curves="The points are the shares observed among all subjects. They include the "
-        "stayers and the effects of covariates and areas, so they need not lie on the line.",
+        beside_curves="The dark points are the shares observed among all subjects. They include "
+        "the stayers and the effects of covariates and areas, so need not lie on the line.",
         about_ratios=" That of a transition or of the first state applies to movers only.",
         about_parameters=" p_mover is the share of movers, and p_initial their share that start "
         "in 1. Where either has covariates, it is the probability at their means.",
@@ -147,7 +147,7 @@ class HistoryAnswer:
 
     def paragraphs(self) -> list[str]:
         best = self.best
-        parts = self.of_stayers(best), self.choice(), self.of_areas(best), self.of_checks(best)
+        parts = self.of_stayers(best), self.choice(), self._of_areas(best), self.of_checks(best)
         return list(filter(None, parts))
 
     def choice(self) -> str:
@@ -187,7 +187,7 @@ class HistoryAnswer:
             )
         return " ".join(sentences)
 
-    def of_areas(self, name: str) -> str:
+    def _of_areas(self, name: str) -> str:
         areas = self.rows("areas", name)
         if areas.empty:
             return ""

@@ -10,7 +10,7 @@ from simstudy.fitting.report.plots import grid, short
 from simstudy.report.charts import Axis, Chart, Marks
 from simstudy.report.style import INK
 
-MAX_NAMED = 40
+MAX_NAMED = 20
 MAX_BINS = 30
 
 

@@ -25,7 +25,7 @@ def findings(fit: HistoryResults) -> Section:
     if choice := answer.choice():
         blocks.append(Text(choice))
     for model in answer.ranked:
-        said = answer.of_stayers(model), answer.of_areas(model), answer.of_checks(model)
+        said = answer.of_stayers(model), answer.of_checks(model)
         blocks += [Text(text, model=model) for text in said if text]
     blocks += [_area_table(fit, model) for model in fit.having("areas")]
     return Section("Findings", blocks, "answer", opening)
@@ -39,7 +39,7 @@ def _stayers(fit: HistoryResults, model: str) -> str:
         return f"{model} assumes that every subject can enter state 1."
     movers = fit.rows("parameters", model).set_index("parameter").loc["p_mover"]
     typical = " with average covariates" * any(of == "mover" for _, of in entry.share_terms)
-    text = f"An estimated {1 - movers['mean']:.1%} of subjects{typical} never enter state 1"
+    text = f"An estimated {1 - movers['mean']:.1%} of subjects{typical} can never enter state 1"
     if pd.notna(movers["lower"]):
         text += f" (95% interval {1 - movers['upper']:.1%} to {1 - movers['lower']:.1%})"
     return f"{text}. They are called stayers."
@@ -53,7 +53,7 @@ def _areas(fit: HistoryResults, model: str) -> str:
     if raised.empty:
         return f"In none of the {total:,} areas is it {RAISED:.0%} probable that {finding}."
     where = "; ".join(
-        f"{transition} in {joined(rows['name'], MAX_NAMED + 1)}"
+        f"{_in_words(str(transition))} in {joined(_places(rows), MAX_NAMED + 1)}"
         for transition, rows in list(raised.groupby("transition", sort=False))[:MAX_NAMED]
     )
     others = "; and for other transitions" * (raised["transition"].nunique() > MAX_NAMED)
@@ -63,13 +63,24 @@ def _areas(fit: HistoryResults, model: str) -> str:
     )
 
 
+def _in_words(transition: str) -> str:
+    """What is no transition, such as "being a mover", stays as it is."""
+    start, arrow, end = transition.partition("->")
+    return f"going from {start} to {end}" if arrow else transition
+
+
+def _places(rows: pd.DataFrame) -> list[str]:
+    named = zip(rows["area"], rows["name"], strict=True)
+    return [f"area {area}" if name == area else name for area, name in named]
+
+
 def _covariates(fit: HistoryResults, model: str) -> str:
     rows = fit.answer.ratios().query("model == @model").dropna(subset="lower")
     if rows.empty:
         return ""
     links = [
-        f"higher {row['covariate']} goes with {'more' if row['lower'] > 0 else 'less'} of "
-        f"{row['transition']}"
+        f"higher {row['covariate']} goes with a {'higher' if row['lower'] > 0 else 'lower'} chance "
+        f"of {_in_words(row['transition'])}"
         for row in rows[(rows["lower"] > 0) | (rows["upper"] < 0)].to_dict("records")
     ]
     if not links:
@@ -96,7 +107,7 @@ def _caveats(fit: HistoryResults, model: str) -> list[Text]:
     if len(fit.answer.failed_checks(model)):
         texts.append(Text(fit.answer.of_checks(model), "warning", model))
     if model in fit.having("areas") and len(fit.answer.raised(model)):
-        text = "Many areas were compared, so some may stand out by chance. None shows a cause."
+        text = "Many areas were compared, so some may stand out by chance. No cause is implied."
         texts.append(Text(text, "note", model))
     return texts
 

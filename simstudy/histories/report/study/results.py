@@ -118,7 +118,10 @@ def discrimination(context: HistoryContext) -> list[Block]:
     if (auc["replicates"] < context.study.spec.replicates).any():
         headings["replicates"] = "Data sets"
         about += " Each is over the model's own data sets: where those differ, it ranks nothing."
-    of_effects = "The areas' effects: bias, root mean squared error and coverage over all areas."
+    of_effects = (
+        "The areas' effects: bias, root mean squared error and coverage over all areas. Where true "
+        "and fitted effects both sum to zero, the bias is bound to be 0."
+    )
     effects = {"transition": "Transition", **ACCURACY}
     return [
         *context.cell_table(auc, headings, about),
