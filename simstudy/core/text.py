@@ -51,19 +51,20 @@ def shortened(text: str, most: int = 28) -> str:
 
 def joined(items: Iterable[object], most: int = 12) -> str:
     """As in "a, b and c"."""
-    words = _at_most([level_label(item) for item in items], most)
+    words = at_most([level_label(item) for item in items], most)
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def joined_names(names: Iterable[str], most: int = 12) -> str:
     """With semicolons if a name could be read as two, as in "Bath, Avon; Hove; and Rye"."""
-    words = _at_most(list(names), most)
+    words = at_most(list(names), most)
     if len(words) > 1 and any(", " in word or " and " in word for word in words):
         return f"{'; '.join(words[:-1])}; and {words[-1]}"
     return joined(words, most)
 
 
-def _at_most(words: list[str], most: int) -> list[str]:
+def at_most(words: list[str], most: int) -> list[str]:
+    """The last of them counts any that are left out."""
     if len(words) <= most:
         return words
     return [*words[: most - 1], f"{len(words) - most + 1:,} more"]

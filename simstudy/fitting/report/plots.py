@@ -2,11 +2,10 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -58,40 +57,6 @@ def legend(figure: Figure, axes: Axes) -> None:
     key = figure.legend(handles, ["-"] * len(labels), loc="outside upper center", ncols=columns)
     for text, label in zip(key.get_texts(), labels, strict=True):
         text.set_text(label)
-
-
-def estimates(rows: pd.DataFrame, axis: str) -> Figure:
-    """An interval for each `label`, in a plot for each `panel`, since their units differ."""
-    groups = rows.groupby("panel", sort=False)
-    figure, panels = grid(len(groups), 0.5 + 0.25 * groups.size().max())
-    for axes, (title, fits) in zip(panels, groups, strict=True):
-        places = _list_models(axes, list(fits["label"]))
-        axes.hlines(places, fits["lower"], fits["upper"], list(fits["colour"]))
-        axes.scatter(fits["mean"], places, c=list(fits["colour"]), s=20)
-        axes.axvline(0, **GUIDE)
-        axes.locator_params(axis="x", nbins=4)
-        axes.set(title=short(str(title)), xlabel=axis)
-    return figure
-
-
-def gaps(criteria: pd.DataFrame, colours: Sequence[str], close: float) -> Figure:
-    """`criteria` has a row for each model. The axes reach well past `close`, so a tie looks it."""
-    figure, panels = grid(criteria.shape[1], 0.2 + 0.25 * len(criteria))
-    for axes, (name, values) in zip(panels, criteria.items(), strict=True):
-        places = _list_models(axes, list(criteria.index))
-        bars = axes.barh(places, values, height=0.6, color=colours)
-        axes.bar_label(bars, fmt="{:,.1f}", padding=4)
-        axes.axvline(close, **GUIDE)
-        axes.set_xlim(0, max(5 * close, 1.2 * criteria.max(axis=None)))
-        axes.set_xlabel(f"{name} above the lowest")
-    return figure
-
-
-def _list_models(axes: Axes, models: Sequence[str]) -> np.ndarray:
-    places = np.arange(len(models))
-    axes.set_yticks(places, map(short, models))
-    axes.set_ylim(len(models) - 0.5, -0.5)
-    return places
 
 
 def traces(draws: Mapping[str, np.ndarray], colour: str) -> Figure:

@@ -17,6 +17,7 @@ from simstudy.fitting.report.dic import CLOSE, dic_choice
 from simstudy.fitting.report.stored import formatted
 from simstudy.report.blocks import Block, Drawing, Section, Table, Text
 
+MISFIT = "{} does not fit these counts well, so its flags may mislead. The reasons are below."
 UNLIKE_CRITERIA = (
     "If strata are suppressed, a Poisson model's criteria are of each one's range and another "
     "likelihood's are of their sum's. DIC and WAIC then cannot choose between the two."
@@ -31,9 +32,9 @@ def findings(fit: FitResults) -> Section:
     leaders = {one: flags.verdict(fit, one) for one in [*of_risks[:1], *fit.scans, *fit.detectors]}
     rest: list[Block] = []
     for model in fit.in_order:
-        rest += flags.areas_table(fit, model)
+        rest += details(fit, model)
         rest += [
-            Text(text, model=model)
+            Text(f"{text} Choose {leader} as the model for more.", model=model)
             for leader, text in leaders.items()
             if leader != model and not (leader in of_risks[:1] and model in of_risks)
         ]
@@ -53,12 +54,19 @@ def opening(fit: FitResults, model: str, verdict: str) -> list[Block]:
     texts = [
         Text(verdict, "answer"),
         Text(flags.trust(fit, model), "answer"),
-        *(one for one in checks if one.tone == "warning"),
+        *(Text(MISFIT.format(model), "warning") for one in checks if one.tone == "warning"),
         *(Text(text, "warning") for text in cautions),
         Text(" ".join(filter(None, passed)), "note"),
     ]
     picture = clusters.scan_map(fit, model) or areas.main_picture(fit, model)
     return [*(replace(one, model=model) for one in texts if one.text), *picture]
+
+
+def details(fit: FitResults, model: str) -> list[Block]:
+    """What follows its `opening`."""
+    checks = misfits(fit.rows("criteria", model), [fit.entries[model]], fit.manifest)
+    faults = [replace(one, model=model) for one in checks if one.tone == "warning"]
+    return [*flags.areas_table(fit, model), *faults]
 
 
 def convergence(fit: FitResults, model: str) -> str:
@@ -90,6 +98,8 @@ def common_caveats(fit: FitResults) -> list[Block]:
         for model, nonconvergence in fit.manifest["complaints"].items()
     ]
     crude = CRUDE if fit.manifest.get("crude_expected") else ""
+    if "follows" in fit.manifest:  # A study file has keys in place of options.
+        crude = crude.replace("--stratum", "data.strata")
     return blocks + [
         Text(one, "note") for one in (crude, hidden_totals(fit.tables["areas"])) if one
     ]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from simstudy.core.text import counted, joined_names
+from simstudy.core.text import at_most, counted, joined_names
 from simstudy.counts.models.entries import AnyEntry
 from simstudy.fitting.report.stored import formatted, with_interval
 
@@ -97,7 +97,7 @@ def cluster_table(clusters: pd.DataFrame, most_names: int) -> pd.DataFrame:
     """Of one model, as text."""
     columns = {
         "Cluster": formatted(clusters["cluster"], ".0f"),
-        "Names": [joined_names(names, most_names) for names in clusters["names"]],
+        "Names": [_listed(names, most_names) for names in clusters["names"]],
         "Areas": formatted(clusters["areas"], ",.0f"),
     }
     if clusters["p"].isna().all():
@@ -112,6 +112,11 @@ def cluster_table(clusters: pd.DataFrame, most_names: int) -> pd.DataFrame:
         "p": formatted(clusters["p"], ".3g"),
     }
     return pd.DataFrame(columns)
+
+
+def _listed(names: list[str], most: int) -> str:
+    """Always with semicolons: on a map where "A and B" is one area, it cannot also be two."""
+    return "; ".join(at_most(names, most))
 
 
 def _cases(rows: pd.DataFrame) -> dict[str, list[str]]:
@@ -140,7 +145,7 @@ def enquiry_tables(tables: Tables, most_names: int) -> list[tuple[pd.DataFrame, 
     smrs = with_interval(groups["smr"], groups["smr_lower"], groups["smr_upper"], ".2f")
     cases = {
         "Group": list(groups["group"]),
-        "Names": [joined_names(names[group], most_names) for group in groups["group"]],
+        "Names": [_listed(names[group], most_names) for group in groups["group"]],
         "Areas": formatted(groups["areas"], ",.0f"),
         **_cases(groups),
         "SMR (exact 95% interval)": [

@@ -13,7 +13,7 @@ from simstudy.report.blocks import Block, Drawing, Table, Text
 from simstudy.report.charts import CategoryMap
 
 MAX_LISTED = 12
-MAX_NAMES, MAX_IN_CLUSTER = 40, 12
+MAX_NAMES = 40
 SHADES = {
     "high": ["#B30000", "#F28E2B", "#F4A6C0", "#8C564B", "#EDC948", "#C51B8A"],
     "low": ["#2166AC", "#76C7C0", "#9ECAE1", "#1B7837", "#8073AC", "#A6D96A"],
@@ -22,17 +22,11 @@ OUTSIDE, UNNUMBERED = "#E4E4E4", "#8A8A8A"
 
 
 def clusters(fit: FitResults) -> list[Block]:
-    """The scans' answer a question of their own, so they show under every model."""
-    of_scans: list[Block] = []
-    of_models: list[Block] = []
-    for model in [*fit.ranked, *fit.comparators]:
-        if (rows := clusters_of(fit.tables, model)).empty:
-            continue
-        if model in fit.scans:
-            of_scans += _of_scan(fit, model, rows)
-        else:
-            of_models += [Text(cluster_text.OF_MODELS, "note", model), *_of_model(fit, model, rows)]
-    return [*[Text(cluster_text.OF_SCANS, "note")] * bool(of_scans), *of_scans, *of_models]
+    blocks: list[Block] = []
+    for model in fit.in_order:
+        if len(rows := clusters_of(fit.tables, model)):
+            blocks += (_of_scan if model in fit.scans else _of_model)(fit, model, rows)
+    return blocks
 
 
 def enquiry(fit: FitResults) -> list[Block]:
@@ -46,7 +40,11 @@ def _of_scan(fit: FitResults, model: str, rows: pd.DataFrame) -> list[Block]:
     caption = f"The clusters of {model}, the most likely first. LLR is the log likelihood ratio."
     if "hidden_cells" in fit.tables["areas"]:
         caption += " The cases include estimates of the suppressed counts."
-    return [Text(cluster_text.scan_verdict(model, rows)), _table(rows, caption)]
+    return [
+        Text(cluster_text.scan_verdict(model, rows), model=model),
+        Text(cluster_text.OF_SCANS, "note", model),
+        _table(rows, caption, model),
+    ]
 
 
 def scan_map(fit: FitResults, model: str) -> list[Block]:
@@ -70,13 +68,14 @@ def _of_model(fit: FitResults, model: str, rows: pd.DataFrame) -> list[Block]:
         f"The areas flagged by {fit.label(model)} form {counted(len(rows), 'connected group')}."
     )
     table = _table(rows, f"{caption} Exceedance is {fit.exceedance_label(model)}.", model)
+    blocks: list[Block] = [Text(cluster_text.OF_MODELS, "note", model), table]
     if not fit.outlines:
-        return [table]
-    return [table, Drawing(f"clusters-{model}", caption, _map(fit, model, rows), model)]
+        return blocks
+    return [*blocks, Drawing(f"clusters-{model}", caption, _map(fit, model, rows), model)]
 
 
-def _table(rows: pd.DataFrame, caption: str, model: str | None = None) -> Table:
-    return Table(cluster_text.cluster_table(rows, MAX_IN_CLUSTER), caption, model=model)
+def _table(rows: pd.DataFrame, caption: str, model: str) -> Table:
+    return Table(cluster_text.cluster_table(rows, MAX_NAMES), caption, model=model)
 
 
 def _map(fit: FitResults, model: str, mapped: pd.DataFrame) -> CategoryMap:

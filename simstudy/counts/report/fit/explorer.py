@@ -113,7 +113,6 @@ def _error_rates(fit: FitResults, model: str) -> ErrorRates | None:
         rows["cutoff"].to_numpy(),
         {heading: rows[key].to_numpy() for key, heading in SHARES.items()},
         {heading: rows[key].to_numpy() for key, heading in COUNTS.items()},
-        {"The study's rule": rule["cutoff"]} if math.isfinite(rule["cutoff"]) else {},
-        " ".join(filter(None, [note, flag_text.caveat(rule)])),
+        note=" ".join(filter(None, [note, flag_text.caveat(rule)])),
         is_whole=False,
     )

@@ -9,7 +9,7 @@ from simstudy.counts.report.fit.results import FitResults
 from simstudy.counts.report.study.context import ReportContext
 from simstudy.counts.report.study.layout import sections
 from simstudy.counts.report.study.methods import methods
-from simstudy.counts.report.study.real_data import real_section
+from simstudy.counts.report.study.real_data import real_sections
 from simstudy.counts.study.study import Study
 from simstudy.report.blocks import Report, Section
 from simstudy.report.page import write_report
@@ -23,7 +23,8 @@ def write_study_report(run: RunFolder, study: Study) -> Path:
     tables, tally = read_findings(run), Tally.of(study, run.store)
     context = ReportContext(study, tables, tally)
     real = current_fit(run, study)
-    on_real_data = real_section(study, tables, FitResults.read(real.path)) if real else []
+    fit = FitResults.read(real.path) if real else None
+    on_real_data = real_sections(study, tables, fit) if fit else []
     how = methods(study, context.settings, tally.versions(run.earlier_versions()))
     first = _first_cell(context)
     chosen = context.recommendation.chosen.get(first) if first is not None else None
@@ -40,7 +41,7 @@ def write_study_report(run: RunFolder, study: Study) -> Path:
         sections=[*sections(context, on_real_data), Section("Methods", how, "methods")],
         cells=list(context.curves) if len(context.curves) < context.evaluated else study.cells,
         first_cell=first,
-        first_model=chosen.model if chosen else context.ranking.model,
+        first_model=fit.best if fit else chosen.model if chosen else context.ranking.model,
     )
     if real:
         with real.claimed_for_report(wait=True):

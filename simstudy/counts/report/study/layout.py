@@ -26,7 +26,7 @@ OF_FLAGS = Cutoffs, Power, TargetCutoffs, Agreement
 FOLDED = Discrimination, Agreement, Estimation, DicPicks, Convergence, Stops
 
 
-def sections(context: ReportContext, on_real_data: list[Block]) -> list[Section]:
+def sections(context: ReportContext, on_real_data: list[Section]) -> list[Section]:
     """All but the methods. With real data, what was found there is the answer."""
     measures = measures_of(context.study)
     if of_estimates := estimates_lead(context.study, context.tables):
@@ -35,10 +35,7 @@ def sections(context: ReportContext, on_real_data: list[Block]) -> list[Section]
     opening = estimates_answer(context) if of_estimates else answer(context)
     parts: list[tuple[str, Role, list[Block]]] = [("The answer", "answer", opening)]
     if on_real_data:
-        parts = [
-            ("Your map", "answer", on_real_data),
-            ("The simulation's answer", "evidence", opening),
-        ]
+        parts = [("The simulation's answer", "evidence", opening)]
     parts += [
         (MODELS, "evidence", models_compared(context)),
         ("Choosing a cut-off", "evidence", choosing_a_cutoff(context)),
@@ -57,7 +54,8 @@ def sections(context: ReportContext, on_real_data: list[Block]) -> list[Section]
     merged: dict[tuple[str, Role], list[Block]] = {}
     for title, role, blocks in parts:
         merged.setdefault((title, role), []).extend(blocks)
-    return [Section(title, blocks, role) for (title, role), blocks in merged.items() if blocks]
+    simulated = (Section(title, blocks, role) for (title, role), blocks in merged.items() if blocks)
+    return [*on_real_data, *simulated]
 
 
 def _is_folded(context: ReportContext, measure: Measure, of_estimates: bool) -> bool:

@@ -70,7 +70,7 @@ def real_sections(
     best, (missed, unmet) = fit.best, _trials(study, tables, fit)
     verdict = f"Under {fit.label(best)}, {_lower_first(_flagged(fit, best, flags.MAX_NAMED + 1))}"
     first = answer.opening(fit, best, verdict)
-    first.insert(2, Text(_advice(study, fit, fit.rules[best]), model=best))
+    first.insert(1, Text(_advice(study, fit, fit.rules[best]), model=best))
     for model in [model for model in study.methods if model != best]:
         first.append(Text(f"The study advises {best}, not {model}.", "warning", model))
         if model in fit.entries:
@@ -79,7 +79,7 @@ def real_sections(
             first.append(Text(f"{model} is not fitted to the real data.", "answer", model))
     first += [*(Text(text, "warning", best) for text in unmet), *answer.common_caveats(fit)]
     rest: list[Block] = [Text(text, model=best) for text in [_changes(fit), *missed] if text]
-    rest += [table for model in fit.in_order for table in flags.areas_table(fit, model)]
+    rest += [block for model in fit.in_order for block in answer.details(fit, model)]
     rest.append(Text("The real data's full report is fit/report.html.", "note"))
     blind = detectable.section(fit)
     if _can_solve(study) and not any(block.model == best for block in blind):
@@ -93,10 +93,6 @@ def real_sections(
         Section("Check of the flags' probabilities", flags.calibration_tables(fit), "diagnostics"),
     ]
     return [section for section in sections if section.blocks]
-
-
-def real_section(study: Study, tables: Mapping[str, pd.DataFrame], fit: FitResults) -> list[Block]:
-    return [block for section in real_sections(study, tables, fit) for block in section.blocks]
 
 
 def _lower_first(text: str) -> str:
