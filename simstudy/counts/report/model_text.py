@@ -72,22 +72,25 @@ def note_sources(entry: AnyEntry, cite: Citations) -> None:
         cite(term.kind.constraint or "")
 
 
-def describe_models(entries: Sequence[AnyEntry], cite: Citations | None = None) -> list[Block]:
+def describe_models(entries: Sequence[AnyEntry], cite: Citations) -> list[Block]:
     """The sampled models, and then the other kinds of method."""
     for entry in entries:
-        note_sources(entry, cite or Citations())
+        note_sources(entry, cite)
     models = with_models(entries)
-    blocks = _describe_term_models(models) if models else []
+    # In prose, so that the methods name and cite every model without their tables.
+    named = (
+        f"{one.name}: {one.summary.removesuffix('.')}" if one.summary else one.name
+        for one in entries
+    )
+    blocks: list[Block] = [Text(f"We used the following. {' '.join(f'{one}.' for one in named)}")]
+    blocks += _describe_term_models(models) if models else []
     if others := [entry for entry in entries if not entry.parts]:
         rows = pd.DataFrame(
             {
                 "Method": [entry.name for entry in others],
-                "Description": [entry.summary for entry in others],
                 "Definition": ["; ".join(entry.describe()) for entry in others],
             }
         )
-        if not any(entry.summary for entry in others):
-            rows = rows.drop(columns="Description")
         blocks.append(Table(rows, "The other methods." if models else "The methods."))
     return blocks
 
@@ -115,15 +118,12 @@ def _describe_term_models(models: Sequence[AnyEntry]) -> list[Block]:
     rows = pd.DataFrame(
         {
             "Model": [model.name for model in models],
-            "Description": [model.summary for model in models],
             "Equation": [_by_part(model, lambda part: part.equation) for model in models],
             "Terms and priors": [
                 _by_part(model, lambda part: "; ".join(part.describe_terms())) for model in models
             ],
         }
     )
-    if not any(model.summary for model in models):
-        rows = rows.drop(columns="Description")
     return [Text(" ".join(sentences)), Table(rows, "The models and their priors.")]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.core.cells import MAP, RELATIVE_RISK, SCALE_FACTOR, factor_label
-from simstudy.core.text import counted, describe_versions, joined, level_label
+from simstudy.core.text import counted, joined, level_label
 from simstudy.counts.report.fit.flag_text import target
 from simstudy.counts.solving.folder import QuestionFolder
 from simstudy.counts.solving.question import PERIODS, Outcome, Question, other_factors
@@ -64,21 +64,16 @@ def print_solution(folder: QuestionFolder) -> None:
 
 
 def write_solution_report(folder: QuestionFolder) -> Path:
+    from simstudy.counts.report.solution_methods import methods
     from simstudy.report.page import write_report
 
     question, rows = folder.question, folder.solution()
-    methods = (
-        f"The searches read {counted(rows['fits'].sum(), 'fit')} to simulated data. Each search "
-        f"aimed for an interval within {_share(question.precision)} of its answer. The seed was "
-        f"{folder.study.spec.seed}. The software was "
-        f"{describe_versions(folder.manifest['versions'])}."
-    )
     figures = _figures(folder) if question.per_area else []
     sections = [
         Section("The answer", [*sentences(folder), *figures[:1]], "answer"),
         Section("By area", figures[1:]),
         Section("All answers", [_table(folder, rows)]),
-        Section("Methods", [Text(methods)], "methods"),
+        Section("Methods", methods(folder, heading(question)), "methods"),
     ]
     subtitle = f"Solving for {heading(question)}"
     parts = [section for section in sections if section.blocks]

@@ -10,7 +10,7 @@ import pandas as pd
 from simstudy.core.cells import MAP, SCALE_FACTOR, TRUTH, Cell, factor_label, factors_with
 from simstudy.core.text import counted, joined, level_label
 from simstudy.counts.report.study.context import ReportContext
-from simstudy.counts.report.study.own_data import describe_standardisation
+from simstudy.counts.report.study.own_data import all_given, describe_standardisation
 from simstudy.counts.simulate.distribution import CountsSpec
 from simstudy.counts.simulate.truth import HOT_SPOT, Remarks, TruthSpec
 from simstudy.counts.study.study import Study
@@ -46,7 +46,7 @@ def design(context: ReportContext) -> list[Block]:
     return [
         Text(
             "A cell is one combination of the factors. Every model is scored on the same "
-            f"simulated data sets, {study.describe_replicates()} in each cell."
+            f"data sets, {study.describe_replicates()} in each cell."
         ),
         *([Text(COUPLED)] if study.spec.common_random_numbers else []),
         Table(pd.DataFrame(levels.items(), columns=["Factor", "Levels"]), "The design."),
@@ -193,7 +193,7 @@ def _per_cell(study: Study, noun: str) -> str:
 def describe_simulation(study: Study) -> str:
     spec, maps = study.spec, study.first_cells(MAP)
     periods = max(len(study.generator.panel(cell, periods=True).periods) for cell in maps)
-    if all(truth.traits.gives_counts for truth in spec.truth_specs.values()):
+    if all_given(study):
         where = "; and ".join(_geography(study, cell) for cell in maps)
         return (
             f"We analysed {_per_cell(study, 'given data set')} a cell, {where}. Their "

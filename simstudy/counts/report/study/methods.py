@@ -21,6 +21,7 @@ from simstudy.counts.report.model_text import (
 )
 from simstudy.counts.report.study.comparisons import ranked_by
 from simstudy.counts.report.study.design import describe_simulation
+from simstudy.counts.report.study.own_data import all_given
 from simstudy.counts.report.study.scores import models_by_score
 from simstudy.counts.study.study import Study
 from simstudy.report.bibliography import Citations
@@ -72,7 +73,7 @@ def describe_setting(study: Study) -> Iterator[str]:
 
 
 def _estimation(study: Study, cite: Citations) -> Iterator[str]:
-    if not all(truth.traits.gives_counts for truth in study.spec.truth_specs.values()):
+    if not all_given(study):
         yield cite(
             "Where a method estimated risks, we found their bias and root mean squared error and, "
             "for any 95% intervals, the coverage, width and interval score (Gneiting and Raftery "

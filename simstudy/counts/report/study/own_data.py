@@ -42,6 +42,11 @@ def describe_standardisation(study: Study) -> str:
     return " ".join([*_source(study), *_hiding(study), *_given(study)])
 
 
+def all_given(study: Study) -> bool:
+    """Whether the user gave every data set, so that none was simulated."""
+    return all(truth.traits.gives_counts for truth in study.spec.truth_specs.values())
+
+
 def _source(study: Study) -> Iterator[str]:
     if not (data := study.spec.data):
         return
@@ -53,7 +58,8 @@ def _source(study: Study) -> Iterator[str]:
     else:
         source = "those given with the real data"
     source += ", rescaled to the real total" * rows.rescales
-    yield f"The expected counts that we drew from were {source}. The real data had {_cases(study)}."
+    drawn = " that we drew from" * (not all_given(study))
+    yield f"The expected counts{drawn} were {source}. The real data had {_cases(study)}."
     if data.strata and rows.needs_split:
         yield (
             "Each count was split over its strata multinomially, in proportion to their expected "

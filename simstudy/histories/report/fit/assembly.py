@@ -39,7 +39,7 @@ def methods(fit: HistoryResults) -> list[Block]:
             " An area was called raised for a transition if the probability that its effect was "
             f"above 0 was at least {RAISED}."
         )
-    if fit.answer.ranking.get("p_no_stayers", pd.Series()).notna().any():
+    if set(fit.testing) - set(fit.answer.by_em):
         fitting += cite(
             " The evidence on stayers is worded by its Bayes factor: some from 3, strong from 20 "
             "and very strong from 150 (Kass and Raftery 1995)."

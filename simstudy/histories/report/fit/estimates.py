@@ -2,7 +2,6 @@
 
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from simstudy.fitting.report.dic import CLOSE
@@ -76,10 +75,9 @@ def comparison(fit: HistoryResults) -> list[Block]:
         "mean_deviance": ("Mean deviance", ",.1f"),
         "p_no_stayers": ("P(no stayers)", ".3f"),
     }
-    if "p_no_stayers" in ranking:  # A model without the test only assumes its value.
-        entries = (fit.entries[model] for model in ranking.index)
-        tests = [entry.has_stayers and 0 < entry.no_stayers < 1 for entry in entries]
-        ranking = ranking.assign(p_no_stayers=ranking["p_no_stayers"].where(np.array(tests)))
+    if "p_no_stayers" in ranking:
+        tests = ranking.index.isin(fit.testing)
+        ranking = ranking.assign(p_no_stayers=ranking["p_no_stayers"].where(tests))
     known = ranking.dropna(axis="columns", how="all")
     numbers = {
         heading: formatted(known[key], style)

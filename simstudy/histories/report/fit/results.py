@@ -41,6 +41,12 @@ class HistoryResults(StoredFit[HistoryFitSpec, HistoryModel]):
     def transitions(self) -> list[str]:
         return list(self.tables["transitions"]["transition"])
 
+    @property
+    def testing(self) -> list[str]:
+        """The models that test for stayers. The others assume their probability of none."""
+        entries = self.entries.items()
+        return [name for name, one in entries if one.has_stayers and 0 < one.no_stayers < 1]
+
     def having(self, table: str) -> list[str]:
         """The models with rows in it, from the best."""
         return [model for model in self.answer.ranked if len(self.answer.rows(table, model))]
