@@ -59,8 +59,9 @@ KINDS = {
     "icar": Kind(
         "intrinsic CAR",
         ("area",),
-        constraint="An intrinsic conditional autoregression (CAR) sums to zero within each "
-        "connected part of the map, and is zero in an area without neighbours.",
+        constraint="An intrinsic conditional autoregression (CAR; Besag, York and Mollié 1991) "
+        "sums to zero within each connected part of the map, and is zero in an area without "
+        "neighbours.",
     ),
     "laplace_car": Kind(
         "Laplace CAR",

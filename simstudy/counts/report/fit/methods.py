@@ -106,8 +106,8 @@ def _fitting(fit: FitResults, cite: Citations) -> str:
             f"{classed_by} following {cite('Charland (2007)')}: {CLASSES}. "
         )
         + cite(
-            "The criteria are DIC (Spiegelhalter et al. 2002) and WAIC (Watanabe 2010), with the mean "
-            "deviance, CPO score and mean Pearson statistic as in Silva et al. (2006)."
+            "The criteria are DIC (Spiegelhalter et al. 2002) and WAIC (Watanabe 2010), with the "
+            "mean deviance, CPO score and mean Pearson statistic as in Silva et al. (2006)."
         )
     )
 

@@ -9,6 +9,7 @@ from simstudy.counts.report.study.comparisons import cell_rows, null_cells
 from simstudy.counts.report.study.context import ReportContext
 from simstudy.counts.report.study.estimates import estimates_in_words, mean_accuracy
 from simstudy.counts.report.study.false_alarms import alarms_in_words, miscounted_flags
+from simstudy.counts.report.study.own_data import map_noun
 from simstudy.counts.report.study.recommendation import Flagging
 from simstudy.counts.report.study.scores import flagged_areas, usable_cutoff
 from simstudy.counts.report.study.targets import advice_by_group
@@ -91,7 +92,7 @@ def _balanced(context: ReportContext) -> Iterator[Text]:
             yield Text(MOSTLY_FALSE, "warning", cell=cell)
     note = (
         f"This cut-off balances the share of {many} missed against the share of other areas "
-        "flagged, on the same simulated maps that gave its figures."
+        f"flagged, on the same {map_noun(context.study)}s that gave its figures."
     )
     cutoffs = [flagging.cutoff for flagging in chosen.values()]
     low, high = usable_cutoff(min(cutoffs)), usable_cutoff(max(cutoffs))
@@ -134,7 +135,7 @@ def _hardest(context: ReportContext) -> Iterator[Text]:
         names = list(spots[spots["sensitivity"] == least]["name"])
         if not context.study.map_of(cell).names:
             names = [f"area {name}" for name in names]
-        often = f"flagged in {round(least * maps):,} of {counted(maps, 'simulated map')}"
+        often = f"flagged in {round(least * maps):,} of {counted(maps, map_noun(context.study))}"
         if len(names) == len(spots):
             text = f"each {positive.one} is {often}."
         elif len(names) == 1:

@@ -11,6 +11,7 @@ from simstudy.counts.measures.areas import SPREAD
 from simstudy.counts.models.entries import EXCEEDANCE
 from simstudy.counts.report.model_text import own_thresholds
 from simstudy.counts.report.study.context import ReportContext, by_model
+from simstudy.counts.report.study.own_data import map_noun
 from simstudy.counts.report.study.recommendation import Flagging
 from simstudy.counts.report.study.scores import usable_cutoff
 from simstudy.counts.simulate.truth import HOT_SPOT
@@ -84,8 +85,8 @@ def _sensitivity(context: ReportContext) -> list[Block]:
         if stay_put:
             tables.append((cell, _side_by_side(context, spots, own.head(MAX_LISTED))))
     caption = (
-        f"The share of simulated maps in which each {positive.one} is flagged, by the recommended "
-        "model at the recommended cut-off."
+        f"The share of {map_noun(context.study)}s in which each {positive.one} is flagged, by the "
+        "recommended model at the recommended cut-off."
     )
     if any(chart.y.categories for chart in charts.values()):
         caption += " After a name is the number of cases expected there."

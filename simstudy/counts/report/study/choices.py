@@ -18,6 +18,7 @@ from simstudy.counts.report.study.comparisons import (
 )
 from simstudy.counts.report.study.context import ReportContext
 from simstudy.counts.report.study.false_alarms import alarms_in_words
+from simstudy.counts.report.study.own_data import map_noun
 from simstudy.counts.report.study.ranking import standing
 from simstudy.counts.report.study.recommendation import BALANCED
 from simstudy.counts.report.study.scores import rule_phrase, scales_note, usable_cutoff
@@ -172,7 +173,7 @@ def _error_rates(
         points[row["cutoff"]] = [row["sensitivity"], row["ppv"], false_flags]
     cutoffs = sorted(points)
     found, ppv, false_flags = np.array([points[cutoff] for cutoff in cutoffs]).T
-    note = f"From {maps:,} simulated map{'s' * (maps > 1)}."
+    note = f"From {maps:,} {map_noun(context.study)}{'s' * (maps > 1)}."
     if context.settings.target_rules:
         note += " At a target's cut-off the figures are cross-validated."
     return ErrorRates(

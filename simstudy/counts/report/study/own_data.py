@@ -47,6 +47,11 @@ def all_given(study: Study) -> bool:
     return all(truth.traits.gives_counts for truth in study.spec.truth_specs.values())
 
 
+def map_noun(study: Study) -> str:
+    """What a lay reader is told that a data set is."""
+    return "given map" if all_given(study) else "simulated map"
+
+
 def _source(study: Study) -> Iterator[str]:
     if not (data := study.spec.data):
         return

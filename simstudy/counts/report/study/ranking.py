@@ -116,7 +116,7 @@ def _means(
     caption = (
         f"The AUC is the chance that {positive.article} {positive.one} scores higher than another "
         "area: 0.5 is guessing and 1 is perfect."
-    ) + f" The mean is over {cells:,} simulated settings (cells)." * (cells > 1)
+    ) + f" The mean is over {cells:,} settings (cells)." * (cells > 1)
     if verdict.leads:
         rows["Behind by"] = [standing(verdict, model) for model in models]
         caption += " ± is the simulation's own margin of error."

@@ -4,13 +4,14 @@ from functools import partial
 
 import pandas as pd
 
+from simstudy.fitting.report import charts
 from simstudy.fitting.report.dic import CLOSE
 from simstudy.fitting.report.figures import trace_figure
 from simstudy.fitting.report.stored import formatted, with_interval
 from simstudy.histories.report.fit import drawing
 from simstudy.histories.report.fit.results import HistoryResults
 from simstudy.report.blocks import Block, Drawing, Figure, Table
-from simstudy.report.charts import Axis, Chart, Marks
+from simstudy.report.charts import Axis
 
 
 def covariate_effects(fit: HistoryResults) -> list[Block]:
@@ -31,18 +32,13 @@ def covariate_effects(fit: HistoryResults) -> list[Block]:
     )
     blocks: list[Block] = [Table(pd.DataFrame(rows), caption)]
     for model in fit.answer.ranked:
-        charts = {
-            str(covariate): drawing.intervals(
-                group,
-                group["transition"],
-                Axis(f"Log {ratio} per unit of {covariate}", reference=0),
-                fit.colours[model],
+        if len(own := effects[effects["model"] == model]):
+            own = own.assign(
+                label=own["transition"], panel=own["covariate"], colour=fit.colours[model]
             )
-            for covariate, group in effects[effects["model"] == model].groupby("covariate")
-        }
-        if charts:
+            panels = charts.estimates(own, f"Log {ratio} per unit of")
             caption = f"The coefficients of {fit.label(model)}, with 95% intervals."
-            blocks.append(Drawing(f"covariate-effects-{model}", caption, charts, model))
+            blocks.append(Drawing(f"covariate-effects-{model}", caption, panels, model))
     return blocks
 
 
@@ -91,14 +87,10 @@ def comparison(fit: HistoryResults) -> list[Block]:
     caption = "A lower DIC is better. pD is the effective number of parameters."
     blocks: list[Block] = [Table(rows, caption)]
     if len(dic := ranking["dic"].dropna()) > 1:
-        marks = [
-            Marks("", fit.colours[str(model)], [gap], [k], "points")
-            for k, (model, gap) in enumerate((dic - dic.min()).items())
-        ]
-        models = Axis("", categories=list(map(fit.label, dic.index)))
-        chart = Chart(Axis("DIC above the lowest", reference=CLOSE), models, marks)
+        gaps = (dic - dic.min()).rename(index=fit.label).to_frame("DIC")
+        panels = charts.gaps(gaps, [fit.colours[model] for model in dic.index], CLOSE)
         caption = f"Each model's DIC above the lowest. Gaps up to {CLOSE} (the line) mean little."
-        blocks.append(Drawing("model-comparison", caption, {"": chart}))
+        blocks.append(Drawing("model-comparison", caption, panels))
     return blocks
 
 
