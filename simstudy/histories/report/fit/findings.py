@@ -25,8 +25,8 @@ def findings(fit: HistoryResults) -> Section:
     if choice := answer.choice():
         blocks.append(Text(choice))
     for model in answer.ranked:
-        said = answer.of_stayers(model), answer.of_checks(model)
-        blocks += [Text(text, model=model) for text in said if text]
+        details = answer.of_stayers(model), answer.of_checks(model)
+        blocks += [Text(text, model=model) for text in details if text]
     blocks += [_area_table(fit, model) for model in fit.having("areas")]
     return Section("Findings", blocks, "answer", opening)
 
