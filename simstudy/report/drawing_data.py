@@ -89,7 +89,13 @@ def category_data(categories: CategoryMap) -> dict[str, Any]:
     position = {label: k for k, label in enumerate(categories.colours)}
     colours = list(categories.colours.values())
     places = [position[label] for label in categories.labels]
+    outlines = categories.outlines
     return {
+        "numbers": [
+            (text, *numbers([0, outlines.height] + outlines.centre(chosen) * [1, -1], 4))
+            for text, chosen in (categories.marks or {}).items()
+            if chosen.any()
+        ],
         "key": {"label": categories.title, "colours": colours, "categories": list(position)},
         "maps": [{"title": "", "shades": places}],
         "columns": 1,

@@ -1,5 +1,6 @@
 """Areas' shapes, projected and simplified for drawing."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,17 @@ class Outlines:
         columns = int(np.clip(round(np.sqrt(1.3 * maps * self.height / self.width)), 1, 5))
         rows = -(-maps // max(columns, min(maps, 2)))
         return -(-maps // rows)
+
+    def largest_parts(self, areas: Iterable[int]) -> list[shapely.Polygon]:
+        return [max(map(shapely.Polygon, self.rings[k]), key=shapely.area) for k in areas]
+
+    def inner_points(self, areas: Iterable[int]) -> np.ndarray:
+        return shapely.get_coordinates(shapely.point_on_surface(self.largest_parts(areas)))
+
+    def centre(self, chosen: np.ndarray) -> np.ndarray:
+        """A point in the most central of the areas in this mask."""
+        inside = self.inner_points(np.flatnonzero(chosen))
+        return inside[np.square(inside - inside.mean(axis=0)).sum(axis=1).argmin()]
 
     @classmethod
     def of(cls, area_map: Map) -> "Outlines | None":

@@ -79,7 +79,7 @@ const areaExplorer = (() => {
       },
       refresh(text) {
         caption.textContent = text;
-        ordered[1].texts = order.map((area) => columns[1].values[area]);
+        ordered[1].texts = order.map((area) => entryOf(columns[1], area));
         redraw();
       },
     };
@@ -94,7 +94,7 @@ const areaExplorer = (() => {
     const map = results.layers.length ? mapOf(data.outlines[block.outlines], results.layers, actions) : null;
     const card = cardOf(columns, results.course);
     const table = tableOf(columns, results.order, block.firstRows, actions);
-    const slider = cutoffs.slider(stops, study?.rules ?? [], { name: "The fit's rule", isPressed: (stop) => stop === ownStop });
+    const slider = cutoffs.slider(stops, (study?.rules ?? []).filter(([, stop]) => stop !== ownStop), { name: "The fit's rule", isPressed: (stop) => stop === ownStop });
     const verdict = html("p", { class: "flag-count" }), rates = html("dl", { class: "rates" }), source = html("p", { class: "note" });
 
     // Without an area pointed at, the chosen one shows, or else that of the highest score.
@@ -106,13 +106,13 @@ const areaExplorer = (() => {
     }
 
     function showFlags() {
-      const chosen = stops.indexOf(state.cutoff), stop = chosen < 0 ? ownStop : chosen, isOwn = stop === ownStop;
+      const stop = cutoffs.chosenStop(stops, ownStop), isOwn = stop === ownStop;
       const flagged = isOwn ? results.flagged : results.order.filter((k) => results.reach[k] > stop);
-      flags.values = labels.map(() => "no");
+      const hasRule = !isOwn || results.isCutoff || results.rule || flagged.length;
+      flags.values = labels.map(() => (hasRule ? "no" : null));
       for (const k of flagged) flags.values[k] = "yes";
       const rule = isOwn ? `the fit's rule${results.rule && `: ${results.rule}`}`
         : `${results.scoreLabel} above ${cutoffs.label(stops, stop)}, which is not the fit's rule`;
-      const hasRule = !isOwn || results.isCutoff || results.rule || flagged.length;
       if (!hasRule) verdict.replaceChildren(`The fit has no rule by which ${results.model} flags areas. Move the cut-off to try one.`);
       else verdict.replaceChildren(html("b", {}, formatted(flagged.length)),
         ` of ${formatted(labels.length)} areas flagged (${results.model}), by ${rule}.`);

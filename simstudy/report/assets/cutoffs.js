@@ -17,11 +17,18 @@ const cutoffs = (() => {
     return { element, refresh: (stop) => element.setAttribute("aria-pressed", isPressed(stop)) };
   }
 
-  // `rules` are names with their stops. `own`, if given, is a button for the state without a cut-off.
+  // The stop nearest to the page's cut-off, which another explorer or model may have set.
+  function chosenStop(stops, otherwise) {
+    if (state.cutoff === null || state.cutoff < stops[0] || state.cutoff > stops.at(-1)) return otherwise;
+    const distances = stops.map((stop) => Math.abs(stop - state.cutoff));
+    return distances.indexOf(Math.min(...distances));
+  }
+
+  // `rules` are names with their stops. `own`, or else the first rule, is the state without a cut-off.
   function slider(stops, rules, own) {
     const range = html("input", { type: "range", min: 0, max: stops.length - 1, step: 1, autocomplete: "off" });
     const value = html("b", { class: "cutoff" });
-    const buttons = rules.map(([name, at]) => button(name, stops[at], (stop) => stop === at));
+    const buttons = rules.map(([name, at], k) => button(name, own || k ? stops[at] : null, (stop) => stop === at));
     if (own) buttons.unshift(button(own.name, null, own.isPressed));
     range.addEventListener("input", () => state.set({ cutoff: stops[range.value] }));
     return {
@@ -30,7 +37,7 @@ const cutoffs = (() => {
       // A rule that is no cut-off has no stop, and the handle rests elsewhere.
       show(stop, rest = stop) {
         range.value = rest;
-        value.textContent = stop === null ? "by the fit's rule" : label(stops, stop);
+        value.textContent = stop === null ? "not set" : label(stops, stop);
         range.setAttribute("aria-valuetext", value.textContent);
         buttons.forEach(({ refresh }) => refresh(stop));
       },
@@ -55,7 +62,7 @@ const cutoffs = (() => {
     lazily.replace(place, html("p", { class: "map-title" }, study.model), control.element, figures,
       charts.key(marks), panel, html("p", { class: "note" }, study.note));
     return () => {
-      const chosen = stops.indexOf(state.cutoff), stop = chosen < 0 ? (rules[0]?.[1] ?? stops.length >> 1) : chosen;
+      const stop = chosenStop(stops, rules[0]?.[1] ?? stops.length >> 1);
       control.show(stop);
       figures.replaceChildren(...tiles(measures, stop));
       charts.plot(panel.querySelector(".plot"), chart(stop), marks);
@@ -72,5 +79,5 @@ const cutoffs = (() => {
     state.watch(["cutoff"], () => refresh?.());
   }
 
-  return { explorer, label, slider, tiles };
+  return { chosenStop, explorer, label, slider, tiles };
 })();

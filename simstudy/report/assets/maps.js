@@ -14,25 +14,30 @@ const maps = (() => {
 
   // `point` and `choose` are given an area's position, or null away from all areas.
   function map(outlines, { point, choose }) {
-    const fills = svg("g", {}), outlined = svg("path", { class: "outlined" });
+    const fills = svg("g", {}), written = svg("g", {});
+    const borders = [svg("path", { class: "backing" }), svg("path", { class: "outlined" })];
     const rings = [svg("path", { class: "halo" }), svg("path", { class: "chosen" })];
     const kind = outlines.paths.length > 1000 ? "map crowded" : "map";
-    const element = svg("svg", { class: kind, viewBox: outlines.box, role: "img" }, fills, outlined, rings);
+    const element = svg("svg", { class: kind, viewBox: outlines.box, role: "img" }, fills, borders, rings, written);
     const joined = (areas) => areas.map((k) => outlines.paths[k]).join("");
     element.addEventListener("pointermove", (event) => point(areaAt(outlines, element, event)));
     element.addEventListener("pointerleave", () => point(null));
     element.addEventListener("click", (event) => choose(areaAt(outlines, element, event)));
     return {
       element,
-      paint(shades, colours, title) {
+      paint(shades, colours, title, numbers = []) {
         element.setAttribute("aria-label", `Map: ${title}`);
         lazily.draw(element, () => {
           const paths = colours.map(() => "");
           shades.forEach((shade, k) => (paths[shade] += outlines.paths[k]));
+          // Text keeps its size however far the map is shrunk.
+          const size = 14 / (element.getScreenCTM()?.a || 0.3);
+          written.replaceChildren(...numbers.map(([text, x, y]) =>
+            svg("text", { x, y, "font-size": size, "stroke-width": size / 3 }, text)));
           fills.replaceChildren(...paths.flatMap((d, k) => (d ? svg("path", { d, color: colours[k] }) : [])));
         });
       },
-      outline: (areas) => outlined.setAttribute("d", joined(areas)),
+      outline: (areas) => borders.forEach((border) => border.setAttribute("d", joined(areas))),
       mark: (area) => rings.forEach((ring) => ring.setAttribute("d", area === null ? "" : joined([area]))),
     };
   }
@@ -85,7 +90,7 @@ const maps = (() => {
     const choose = (area) => show((chosen = area));
     const panels = drawing.maps.map(({ title, shades }) => {
       const panel = map(outlines, { point: (area) => show(area ?? chosen), choose });
-      panel.paint(shades, colours, `${label} ${title}`);
+      panel.paint(shades, colours, `${label} ${title}`, drawing.numbers);
       panel.outline(drawing.outlined);
       return panel;
     });

@@ -21,7 +21,7 @@ TALLEST = 9.0 * 72
 """Points: a page."""
 SHADES = 65
 MARK_RADIUS = 5.5
-MOST_NAMES, EXTREMES_NAMED, MOST_MAPS_NAMED = 14, 5, 6
+MOST_NAMES, EXTREMES_NAMED, MOST_MAPS_NAMED = 24, 5, 6
 """Among more maps than the last, only the first has names."""
 
 
@@ -117,51 +117,37 @@ def _map_panels(
         sheet.stamp(shapes.of(np.ones(len(outlines.rings), bool)), corners, Pen("#777777", border))
     if outlined is not None and outlined.any():
         sheet.stamp(shapes.of(outlined), corners, Pen(INK, max(0.35, 3 * border)))
+    centres = [scale * outlines.centre(chosen) + corners[0] for chosen in marks.values()]
     taken: list[np.ndarray] = []
-    for text, chosen in marks.items():
-        areas = [outlines.rings[k] for k in np.flatnonzero(chosen)]
-        taken.append(_mark(sheet, text, areas, scale, corners[0], taken))
+    for centre, chosen in zip(centres, marks.values(), strict=True):
+        size = shapely.area(outlines.largest_parts(np.flatnonzero(chosen))).sum() * scale**2
+        taken.append(_disc_place(centre, size, corners[0], taken))
     discs = [Box(*(place - MARK_RADIUS), 2 * MARK_RADIUS, 2 * MARK_RADIUS) for place in taken]
     most = int(np.clip(width * height / 2500, 3, MOST_NAMES))
     beside = (WIDTH - width) / 2 - MARGIN if columns == 1 else 0.02 * width
     named = named if len(named) <= MOST_MAPS_NAMED else named[:1]
     for corner, ranked in zip(corners, named, strict=False):
         if first := [k for k in ranked[:most] if outlines.rings[k]]:
-            points = scale * _inner_points([outlines.rings[k] for k in first]) + corner
+            points = scale * outlines.inner_points(first) + corner
             room = Box(corner[0] - beside, corner[1], width + 2 * beside, height)
             write_names(sheet, [outlines.names[k] for k in first], points, room, discs)
+    for text, centre, (x, y) in zip(marks, centres, taken, strict=True):
+        sheet.line([centre[0], x], [centre[1], y], Pen(INK, 0.5))
+        sheet.path(Path.circle((x, y), MARK_RADIUS), Pen(INK, 0.5), "white")
+        sheet.write(x, y - MIDDLE * 7, text, size=7, bold=True)
     return sheet
 
 
-def _largest_parts(areas: Sequence[Sequence[np.ndarray]]) -> list[shapely.Polygon]:
-    return [max(map(shapely.Polygon, rings), key=shapely.area) for rings in areas]
-
-
-def _inner_points(areas: Sequence[Sequence[np.ndarray]]) -> np.ndarray:
-    return shapely.get_coordinates(shapely.point_on_surface(_largest_parts(areas)))
-
-
-def _mark(
-    sheet: Sheet,
-    text: str,
-    areas: Sequence[Sequence[np.ndarray]],
-    scale: float,
-    corner: np.ndarray,
-    taken: Sequence[np.ndarray],
+def _disc_place(
+    centre: np.ndarray, size: float, corner: np.ndarray, taken: Sequence[np.ndarray]
 ) -> np.ndarray:
-    """A disc in the most central of the areas, or beside it if it would hide them or another."""
-    inside = scale * _inner_points(areas) + corner
-    centre = inside[np.square(inside - inside.mean(axis=0)).sum(axis=1).argmin()]
+    """At the centre of areas of that size, or beside it if it would hide them or another disc."""
     inwards = np.where(centre < [WIDTH / 2, corner[1] + 30], MARK_RADIUS, -MARK_RADIUS)
     steps = [(2, 2), (-2, 2), (3, 0), (-3, 0), (0, 4), (4, 4), (-4, 4), (0, 7)]
-    has_room = shapely.area(_largest_parts(areas)).sum() * scale**2 > 12 * MARK_RADIUS**2
+    has_room = size > 12 * MARK_RADIUS**2
     places = [centre] * bool(has_room) + [centre + inwards * step for step in steps]
     free = (one for one in places if all(math.dist(one, t) > 2 * MARK_RADIUS for t in taken))
-    x, y = place = next(free, places[0])
-    sheet.line([centre[0], x], [centre[1], y], Pen(INK, 0.5))
-    sheet.path(Path.circle((x, y), MARK_RADIUS), Pen(INK, 0.5), "white")
-    sheet.write(x, y - MIDDLE * 7, text, size=7, bold=True)
-    return place
+    return next(free, places[0])
 
 
 class _Shapes:
