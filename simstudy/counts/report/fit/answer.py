@@ -180,8 +180,6 @@ def comparison(fit: FitResults) -> list[Block]:
         criteria = ranking[["dic", "waic"]]
         gaps = (criteria - criteria.min()).rename(columns=headings, index=fit.label)
         colours = [fit.colours[model] for model in fit.ranked]
-        caption = (
-            f"Each model's criteria above the lowest. Gaps up to {CLOSE} (the line) mean little."
-        )
+        caption = f"Each model's criteria above the lowest. Gaps up to {CLOSE} mean little."
         blocks.append(Drawing("model-comparison", caption, charts.gaps(gaps, colours, CLOSE)))
     return blocks

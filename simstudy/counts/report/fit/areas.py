@@ -18,6 +18,8 @@ CLASS_COLOURS = dict(
 )
 AS_POINTS = CLASS_COLOURS | {NONE: "#A8A8A8"}
 """The maps' pale grey would vanish as a point or a thin line."""
+REDS = "#F7F7F7", "#FEE0D2", "#FC9272", "#DE2D26"
+"""For scores: light enough that the outlines of flagged areas show."""
 CLASSES = ", ".join(f"{name} from {least}" for name, least in MIN_EXCEEDANCE.items())
 SMR = "SMR (observed over expected count)"
 
@@ -74,11 +76,11 @@ def risks(fit: FitResults) -> list[Block]:
 def score_map(fit: FitResults, model: str) -> Drawing:
     areas, entry, label = fit.rows("areas", model), fit.entries[model], fit.label(model)
     values = {"": (scores := areas["score"])}
-    scale = ColourScale(fit.score_label(model), min(scores.min(), 0), max(scores.max(), 1))
+    scale = ColourScale(fit.score_label(model), min(scores.min(), 0), max(scores.max(), 1), REDS)
     caption = f"Each area's {fit.score_in_words(model)} under {label}."
     if maps := entry.capabilities.score_maps:
         values = {title: areas[column] for title, column in maps.columns.items()}
-        scale = ColourScale(maps.quantity.capitalize(), 0, 1)
+        scale = ColourScale(maps.quantity.capitalize(), 0, 1, REDS)
         caption = f"Each area's {maps.quantity} under {label}: {maps.meaning}."
     return _with_flags(fit, model, "score", caption, scale, values)
 

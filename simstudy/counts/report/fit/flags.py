@@ -79,8 +79,10 @@ def trust(fit: FitResults, model: str) -> str:
     if flag_text.has_figures(rule):
         return flag_text.in_brief(rule, model in fit.detectors)
     if not fit.can_flag(model):
-        is_found = model in fit.scans and len(cluster_text.clusters_of(fit.tables, model))
-        return SEARCHED if is_found else ""
+        if model not in fit.scans:
+            return ""
+        p_values = fit.rows("clusters", model)["p"]
+        return SEARCHED if (p_values <= cluster_text.SIGNIFICANT).any() else NOT_CLEARED
     return UNTESTED if fit.is_flagged(model).any() else NOT_CLEARED
 
 
@@ -191,7 +193,7 @@ def areas_table(fit: FitResults, model: str) -> list[Block]:
     areas, caption = fit.flagged(model), f"The areas flagged by {fit.label(model)}."
     if not can_flag and is_scan:
         areas = fit.most_elevated(model).query("score > 0")
-        caption = f"The areas that {model} scores above 0. A score is 1 minus a cluster's p-value."
+        caption = f"The areas in the high-risk clusters of {model}. A score is 1 minus the p-value."
     elif not can_flag:
         areas = fit.most_elevated(model).head(MAX_UNFLAGGED)
         caption = f"The {len(areas)} areas scored highest by {fit.label(model)}."

@@ -45,6 +45,8 @@ def _verdict(fit: FitResults, model: str) -> str:
     changed = areas.loc[areas["changed"], "area"].nunique()
     if not changed:
         return f"{tried}, no area changes class."
+    if len(fits) == 2:
+        return f"{tried}, the class changes in {changed:,} of {len(fit.ids):,} areas."
     worst = fits["class_changes"].idxmax()
     return (
         f"{tried}, the class changes in {changed:,} of {len(fit.ids):,} areas at least once, and "
