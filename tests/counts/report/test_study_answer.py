@@ -55,7 +55,7 @@ def test_the_recommendation_is_that_of_the_tables(cli, small_study, undrawn):
         cutoffs.append(row.cutoff)
     everything = " ".join(block.text for block in blocks(report, Text))
     assert len(set(cutoffs)) == 2
-    assert f"recommended in a cell is {np.mean(cutoffs):.4g} (" in everything
+    assert f"own balancing cut-off is {np.mean(cutoffs):.4g} (" in everything
 
 
 def test_under_targets_hot_spots_are_shown_at_the_common_cutoff(cli, small_study, undrawn):

@@ -98,7 +98,7 @@ def _balanced(context: ReportContext) -> Iterator[Text]:
     low, high = usable_cutoff(min(cutoffs)), usable_cutoff(max(cutoffs))
     if low != high:
         note += f" Over the {len(cutoffs):,} settings with one, it runs from {low} to {high}."
-    note += " For one that limits false flags, give the study `evaluation: targets`."
+    note += " For one that limits false flags, add targets to the study's evaluation."
     yield Text(note, "note")
 
 

@@ -167,12 +167,14 @@ def _means(
         " Smoothing shows as hot spots that fade into the background, and as raised values in "
         "their neighbours."
     ) * (positive == HOT_SPOT)
-    has_any = bool(context.tables["auc"]["prevalence"].any())
-    on_maps = f"{caption}." + f" {planted} are outlined.{smoothing}{note}" * has_any
+    marked = bool(context.tables["area_means"]["hot"].any())
+    note *= bool(context.tables["auc"]["prevalence"].any())
+    on_maps = f"{caption}." + f" {planted} are outlined.{smoothing}" * marked + note
     on_charts = (
         f"{caption}, with the range of the central {SPREAD:.0%} of replicates. Areas are ranked by "
         f"the mean over models, and at most the top {MAX_RANKED} are shown."
-    ) + f" A star marks {positive.article} {positive.one}.{note}" * has_any
+    ) + f" A star marks {positive.article} {positive.one}." * marked
+    on_charts += note
     blocks = cell_figure(name, on_maps, maps)
     return blocks + cell_figure(f"{name}_ranked" if maps else name, on_charts, charts)
 

@@ -92,7 +92,7 @@ def _rules_in_words(context: ReportContext) -> list[str]:
     rows, sentences = rows[rows["model"] == model], []
     if several := len(balanced := rows[rows["rule"] == BALANCED]) > 1:
         sentences.append(
-            f"The cut-off recommended in a cell is {_spread(balanced['cutoff'], usable_cutoff)}, "
+            f"A cell's own balancing cut-off is {_spread(balanced['cutoff'], usable_cutoff)}, "
             f"and {_yield(balanced, many)}."
         )
     # The fixed cut-offs are meant for posterior probabilities: 0.8 is no advice for an SMR.

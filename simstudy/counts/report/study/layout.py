@@ -2,7 +2,7 @@
 
 from simstudy.counts.measures.accuracy import Accuracy
 from simstudy.counts.measures.agreement import Agreement
-from simstudy.counts.measures.areas import Estimation
+from simstudy.counts.measures.areas import Areas, Estimation
 from simstudy.counts.measures.criteria import Criteria
 from simstudy.counts.measures.cutoffs import Cutoffs
 from simstudy.counts.measures.discrimination import Auc, Discrimination
@@ -24,6 +24,8 @@ MERGED: dict[type, str] = {Auc: MODELS, Stops: REPLICATES}
 OF_FLAGS = Cutoffs, Power, TargetCutoffs, Agreement
 """Left out of a study that is about estimates."""
 FOLDED = Discrimination, Agreement, Estimation, DicPicks, Convergence, Stops
+FOLDED_FIGURES = {"auc_nested_loop": "The AUC from cell to cell", "zip_": "Parameters' intervals"}
+"""By the start of their names, the sections to which these leave the evidence."""
 
 
 def sections(context: ReportContext, on_real_data: list[Section]) -> list[Section]:
@@ -53,8 +55,11 @@ def sections(context: ReportContext, on_real_data: list[Section]) -> list[Sectio
     ]
     merged: dict[tuple[str, Role], list[Block]] = {}
     for title, role, blocks in parts:
-        merged.setdefault((title, role), []).extend(blocks)
-    simulated = (Section(title, blocks, role) for (title, role), blocks in merged.items() if blocks)
+        for block in blocks:
+            name = getattr(block, "name", "")
+            apart = next((to for start, to in FOLDED_FIGURES.items() if name.startswith(start)), "")
+            merged.setdefault((apart, "diagnostics") if apart else (title, role), []).append(block)
+    simulated = (Section(title, blocks, role) for (title, role), blocks in merged.items())
     return [*on_real_data, *simulated]
 
 
@@ -63,6 +68,8 @@ def _is_folded(context: ReportContext, measure: Measure, of_estimates: bool) -> 
         return bool(context.comparisons)
     if isinstance(measure, Power):  # It is how scans are judged.
         return not context.tables["power"]["rule"].str.startswith("p_").any()
+    if isinstance(measure, Areas):  # Hot spots that move average out.
+        return not context.tables["area_means"]["hot"].any()
     if isinstance(measure, Accuracy | Criteria):
         return not of_estimates
     return isinstance(measure, FOLDED)
