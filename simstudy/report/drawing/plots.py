@@ -80,7 +80,8 @@ def chart_figure(charts: Mapping[str, Chart], columns: int | None = None) -> She
     xs, ys = ([Ruler.of(group, name) for group in groups] for name in ("x", "y"))
 
     beside = GAP + max(y.widths.max(initial=0) for y in ys) + LINE
-    lefts, width = _columns(xs, columns, beside, alike)
+    same_rows = alike or all(one.y.categories and one.y == panels[0].y for one in panels)
+    lefts, width = _columns(xs, columns, beside, same_rows)
     beneath = max(x.depth(width) for x in xs) + LINE
     heading = 16 * any(charts) + 2
     listed = min(max(len(chart.y.categories) for chart in panels), 60)
@@ -96,10 +97,10 @@ def chart_figure(charts: Mapping[str, Chart], columns: int | None = None) -> She
         x, y = (xs[0], ys[0]) if alike else (xs[k], ys[k])
         _draw_marks(sheet, box, chart, x, y)
         _draw_x_axis(sheet, box, x, labelled=not alike or k + columns >= len(panels))
-        _draw_y_axis(sheet, box, y, labelled=not alike or k % columns == 0)
+        _draw_y_axis(sheet, box, y, labelled=not same_rows or k % columns == 0)
         sheet.write(box.centre, box.top + 6, shortened(title, 140 // columns), size=TITLE_SIZE)
         if not alike:
-            _name_axes(sheet, box, x, y, width)
+            _name_axes(sheet, box, x, y if not same_rows or k % columns == 0 else None, width)
     if alike:
         bottom = MARGIN + beneath
         whole = Box(lefts[0], bottom, lefts[-1] + width - lefts[0], grid_top - bottom)
@@ -195,7 +196,8 @@ def _draw_y_axis(sheet: Sheet, box: Box, y: Ruler, labelled: bool) -> None:
             sheet.write(box.left - GAP, place - MIDDLE * TYPE_SIZE, label, align=1)
 
 
-def _name_axes(sheet: Sheet, box: Box, x: Ruler, y: Ruler, panel_width: float) -> None:
+def _name_axes(sheet: Sheet, box: Box, x: Ruler, y: Ruler | None, panel_width: float) -> None:
     sheet.write(box.centre, box.bottom - x.depth(panel_width) - LINE + 2, x.axis.label)
-    beside = box.left - GAP - y.widths.max(initial=0) - LINE / 2
-    sheet.write(beside, box.bottom + box.height / 2, y.axis.label, angle=90)
+    if y is not None:
+        beside = box.left - GAP - y.widths.max(initial=0) - LINE / 2
+        sheet.write(beside, box.bottom + box.height / 2, y.axis.label, angle=90)

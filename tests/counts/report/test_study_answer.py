@@ -49,7 +49,8 @@ def test_the_recommendation_is_that_of_the_tables(cli, small_study, undrawn):
             assert f"to detect is area {spots.area.iloc[0]}," in text
         chart = figures(report)["hot_spot_sensitivity"].by_cell[cell]
         assert chart.x.label.endswith(f"{row.cutoff:.4g}")
-        assert list(chart.marks[0].x) == pytest.approx(list(spots.sensitivity))
+        drawn = dict(zip(map(int, chart.y.categories), chart.marks[0].x, strict=True))
+        assert drawn == pytest.approx(spots.set_index("area").sensitivity.to_dict())
         rates = pytest.approx([row.cutoff, row.sensitivity, row.ppv])
         assert recommended_rates(report, cell) == (model, rates)
         cutoffs.append(row.cutoff)

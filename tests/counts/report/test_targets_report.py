@@ -27,7 +27,7 @@ TRUTHS = Truths("123456789", HOT, 1.0 + HOT, np.ones(HOT.shape))
 def words(report, *titles):
     blocks = [b for s in report.sections if not titles or s.title in titles for b in s.blocks]
     tables = [block.rows.to_csv() for block in blocks if isinstance(block, Table)]
-    text = " ".join([getattr(block, "text", None) or block.caption for block in blocks] + tables)
+    text = " ".join([getattr(b, "text", "") or getattr(b, "caption", "") for b in blocks] + tables)
     assert not re.search(r"\b(nan|inf|None)\b", text)
     return text
 

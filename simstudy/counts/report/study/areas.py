@@ -89,7 +89,7 @@ def _sensitivity(context: ReportContext) -> list[Block]:
         "recommended model at the recommended cut-off."
     )
     if any(chart.y.categories for chart in charts.values()):
-        caption += " After a name is the number of cases expected there."
+        caption += " Names run from the fewest expected cases to the most."
     if any(context.study.truth_of(cell).moves for cell in charts):
         caption += f" Where {positive.many} move from map to map, each point rests on few maps."
     blocks = cell_figure("hot_spot_sensitivity", caption, charts)
@@ -108,11 +108,12 @@ def _sensitivity(context: ReportContext) -> list[Block]:
 def _by_hot_spot(
     context: ReportContext, chosen: Flagging, spots: pd.DataFrame, named: bool
 ) -> Chart:
-    shares = Axis(f"Flagged at cut-off {usable_cutoff(chosen.cutoff)}", SHARES)
+    spots = spots.sort_values(["expected", "area"])  # Alike in all cells, so panels share names.
+    shares = Axis(f"Flagged above {usable_cutoff(chosen.cutoff)}", SHARES)
     expected, found = spots[["expected", "sensitivity"]].to_numpy(float).T
     colour, one = context.colours[chosen.model], context.sought.one
     if named:
-        names = [f"{name} ({e:,.1f})" for name, e in zip(spots["name"], expected, strict=True)]
+        names = list(spots["name"])
         marks = Marks(chosen.model, colour, found, np.arange(len(names)), "points")
         return Chart(shares, Axis(one.capitalize(), categories=names), [marks])
     size = Axis(f"Expected cases in the {one}", log=bool(0 < 5 * expected.min() < expected.max()))

@@ -51,9 +51,15 @@ class Recommendation:
             tables[spots]["rule"].isin([row["rule"] for row in advised.values()] or [BALANCED])
         ]
         self._spots = dict(iter(used.groupby(factors, sort=False, dropna=False)))
+        self._named: dict[Cell, pd.DataFrame] = {}
 
     def hot_spots(self, cell: Cell) -> pd.DataFrame:
         """How often each is flagged by the models of `flaggings`, hardest first, with its name."""
+        if cell not in self._named:
+            self._named[cell] = self._hot_spots(cell)
+        return self._named[cell]
+
+    def _hot_spots(self, cell: Cell) -> pd.DataFrame:
         rows, flaggings = self._spots.get(tuple(cell.values())), self.flaggings.get(cell)
         if rows is None or not flaggings:
             return pd.DataFrame(columns=["model", "area", "name", "expected", "sensitivity"])
