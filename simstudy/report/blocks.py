@@ -114,8 +114,21 @@ class Section:
     role: Role = "evidence"
     """The page orders sections by role, folds diagnostics away, and offers to copy methods."""
     first_screen: int | None = None
-    """Of the first answer: how many blocks form the first screen, if not all. There, texts go on
-    the left and any picture or table on the right."""
+    """Of the first answer: how many blocks form the first screen. There, texts go on the left
+    and a picture or table on the right."""
+
+    @property
+    def lead(self) -> int:
+        """`first_screen`, or else the blocks before a model's second picture or table."""
+        if self.first_screen is not None:
+            return self.first_screen
+        pictured: set[str | None] = set()
+        for k, block in enumerate(self.blocks):
+            if not isinstance(block, Text):
+                if pictured and (block.model is None or pictured & {block.model, None}):
+                    return k
+                pictured.add(block.model)
+        return len(self.blocks)
 
 
 @dataclass(frozen=True, eq=False)

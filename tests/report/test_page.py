@@ -6,7 +6,7 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from simstudy.report.blocks import Figure, Report, Section
+from simstudy.report.blocks import Figure, Report, Section, Text
 from simstudy.report.charts import Axis, Chart, Marks
 from simstudy.report.drawing.plots import Ruler, chart_figure
 from simstudy.report.drawing_data import charts_data
@@ -73,6 +73,13 @@ def test_the_projection_keeps_areas_and_crosses_the_date_line():
     south, north = (shapely.Polygon(rings[0]).area for rings in outlines.rings)
     assert north / south == pytest.approx(np.cos(np.radians(60.5)) / np.cos(np.radians(40.5)), 1e-3)
     assert outlines.width < outlines.height
+
+
+def test_a_first_screen_has_one_picture_for_each_model():
+    a, b, shared = (Figure("", "", print, model) for model in ("a", "b", None))
+    blocks = [Text(""), a, Text(""), b, Text("")]
+    assert [Section("", [*blocks, last]).lead for last in (Text(""), a, shared)] == [6, 5, 5]
+    assert Section("", blocks, first_screen=2).lead == 2
 
 
 def test_a_users_own_page_is_kept(tmp_path):

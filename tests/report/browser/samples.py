@@ -98,5 +98,5 @@ def shown(table):
 
 def saved(table, button):
     with table.page.expect_download() as download:
-        table.get_by_role("button", name=button, exact=True).click()
+        table.locator(".downloads button", has_text=button).click()
     return download.value.path().read_text(encoding="utf-8-sig")

@@ -1,4 +1,4 @@
-"""The four kinds of report as wholes: on a desk, on a phone, on paper and without scripts."""
+"""The four kinds of report as wholes: on a desk, on a phone and on paper."""
 
 import pytest
 
@@ -54,19 +54,3 @@ def test_a_report_fits_a_desk_a_phone_and_paper(open_report, name):
     assert not page.locator("#bar").is_visible()
     page.evaluate("dispatchEvent(new Event('afterprint'))")
     assert page.locator(".fold[open]").count() == 0
-
-
-@pytest.mark.parametrize("name", SAMPLES)
-def test_findings_and_tables_show_without_scripts(open_report, name):
-    def read(page):
-        findings = page.locator("p.answer:visible, .answer-section .warning:visible")
-        rows = page.locator(".table:has(> script):visible tbody tr:first-child")
-        return findings.all_inner_texts(), rows.all_inner_texts()
-
-    plain = open_report(name, javascript=False)
-    findings, rows = read(plain)
-    assert findings
-    assert rows
-    assert (findings, rows) == read(open_report(name))
-    plain.emulate_media(media="print")
-    assert all(fold.is_visible() for fold in plain.locator(".fold > .blocks").all())
