@@ -32,8 +32,8 @@ def area_data(results: AreaResults, has_map: bool) -> dict[str, Any]:
     else:  # The handle rests at the highest cut-off that keeps the rule's flags.
         start = max(int(reach[flagged].min(initial=len(stops))) - 1, 0)
     risk = None if results.risk is None else _floats(results.risk)
-    has_risks = risk is not None and np.isfinite(risk).any()
-    layers = [(ColourScale.of_risks(results.risk_label, risk), risk)] if has_risks else []  # type: ignore[arg-type]
+    risk = risk if risk is not None and np.isfinite(risk).any() else None
+    layers = [] if risk is None else [(ColourScale.of_risks(results.risk_label, risk), risk)]
     layers.append((ColourScale(results.score_label, stops[0], stops[-1]), score))
     ranks = [-np.nan_to_num(one, nan=-np.inf) for one in (risk, score) if one is not None]
     at_rule = {heading: [value] for heading, value in results.rates_at_rule.items()}
@@ -48,7 +48,7 @@ def area_data(results: AreaResults, has_map: bool) -> dict[str, Any]:
         # An area is flagged at the stops before this one.
         "reach": reach.tolist(),
         "order": np.lexsort(ranks).tolist(),
-        "columns": _columns(results, risk if has_risks else None, score),
+        "columns": _columns(results, risk, score),
         "layers": [
             {"key": scale_key(scale), "shades": shades(scale, values)}
             for scale, values in layers

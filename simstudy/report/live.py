@@ -101,7 +101,7 @@ class LiveBlocks:
 
     def _figure(self, block: CellFigure | Drawing) -> tuple[dict[str, Any], dict[str, Any]]:
         if isinstance(block, CellFigure):
-            drawings = [self._drawing(block.by_cell.get(cell)) for cell in self._cells or [()]]  # type: ignore[arg-type]
+            drawings = [self._drawing(block.by_cell.get(cell)) for cell in self._cells] or [None]
             first = drawings[self._selection.cell]
         else:
             drawings = [first := self._drawing(block.content)]
@@ -141,7 +141,8 @@ class LiveBlocks:
         }
         self.has_charts |= any(results["course"] for results in models.values())
         ids, names = list(map(str, block.ids)), list(map(str, block.names))
-        first, still = models.get(block.model or self._selection.model or ""), None
+        first: Any = models.get(block.model or self._selection.model or "")
+        still = None
         if first and first["layers"]:
             layer = first["layers"][0]
             maps = {"key": layer["key"], "maps": [{"title": "", "shades": layer["shades"]}]}

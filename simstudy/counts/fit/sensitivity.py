@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from scipy.stats import rankdata
 
 from simstudy.counts.fit.inputs import Inputs
 from simstudy.counts.fit.spec import OWN
@@ -83,7 +82,7 @@ def _is_spread(model: Model, parameter: str) -> bool:
 
 def _ranks(risks: np.ndarray) -> np.ndarray:
     """The highest is 1."""
-    return rankdata(-risks, method="ordinal").astype(int)
+    return (-risks).argsort(kind="stable").argsort() + 1
 
 
 def _summary(posterior: Posterior, as_written: Posterior) -> dict[str, object]:

@@ -122,15 +122,16 @@ def _map_panels(
     for centre, chosen in zip(centres, marks.values(), strict=True):
         size = shapely.area(outlines.largest_parts(np.flatnonzero(chosen))).sum() * scale**2
         taken.append(_disc_place(centre, size, corners[0], taken))
-    discs = [Box(*(place - MARK_RADIUS), 2 * MARK_RADIUS, 2 * MARK_RADIUS) for place in taken]
+    across = 2 * MARK_RADIUS
+    discs = [Box(x - MARK_RADIUS, y - MARK_RADIUS, across, across) for x, y in taken]
     most = int(np.clip(width * height / 2500, 3, MOST_NAMES))
     beside = (WIDTH - width) / 2 - MARGIN if columns == 1 else 0.02 * width
     named = named if len(named) <= MOST_MAPS_NAMED else named[:1]
     for corner, ranked in zip(corners, named, strict=False):
-        if first := [k for k in ranked[:most] if outlines.rings[k]]:
-            points = scale * outlines.inner_points(first) + corner
+        if areas := [k for k in ranked[:most] if outlines.rings[k]]:
+            points = scale * outlines.inner_points(areas) + corner
             room = Box(corner[0] - beside, corner[1], width + 2 * beside, height)
-            write_names(sheet, [outlines.names[k] for k in first], points, room, discs)
+            write_names(sheet, [outlines.names[k] for k in areas], points, room, discs)
     for text, centre, (x, y) in zip(marks, centres, taken, strict=True):
         sheet.line([centre[0], x], [centre[1], y], Pen(INK, 0.5))
         sheet.path(Path.circle((x, y), MARK_RADIUS), Pen(INK, 0.5), "white")

@@ -12,8 +12,7 @@ from simstudy.counts.measures.fitting import dic_picks
 from simstudy.numerics.roc import roc_curve, thinned
 from simstudy.report.blocks import CellFigure, Drawing, Figure, Text
 from simstudy.report.charts import Chart, Choropleths
-from simstudy.report.drawing.maps import choropleth_figure
-from simstudy.report.drawing.plots import chart_figure
+from simstudy.report.live import as_files
 from simstudy.report.style import model_colours
 from tests.report.test_drawing import has_content
 from tests.runner.fakes import FakeMethod
@@ -32,11 +31,7 @@ def figures(report):
 
 
 def all_have_content(report):
-    drawn = [figure.draw() for figure in blocks(report, Figure)]
-    for content in (drawing.content for drawing in blocks(report, Drawing)):
-        drawn.append(
-            (choropleth_figure if isinstance(content, Choropleths) else chart_figure)(content)
-        )
+    drawn = [file.draw() for block in blocks(report, Figure | Drawing) for file in as_files(block)]
     return all(map(has_content, drawn))
 
 

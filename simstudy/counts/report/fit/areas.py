@@ -134,7 +134,9 @@ def _classes(fit: FitResults, model: str) -> list[Block]:
         Drawing(
             f"class-{model}",
             f"Class under {label}, by {probability}: {CLASSES}.",
-            CategoryMap(fit.outlines, list(areas["class"]), CLASS_COLOURS),
+            CategoryMap(
+                fit.outlines, list(areas["class"]), CLASS_COLOURS, title="Class of each area"
+            ),
             model,
         ),
     ]

@@ -89,4 +89,4 @@ def _map(fit: FitResults, model: str, mapped: pd.DataFrame) -> CategoryMap:
     numbers, rest = fit.rows("areas", model)["cluster"].to_numpy(), ("other areas", OUTSIDE)
     labels = [keys.get(number, rest)[0] for number in numbers]
     marks = {str(number): numbers == number for number in list(keys)[:MAX_LISTED]}
-    return CategoryMap(fit.outlines, labels, dict([*keys.values(), rest]), marks)
+    return CategoryMap(fit.outlines, labels, dict([*keys.values(), rest]), marks, "Clusters")

@@ -134,7 +134,8 @@ def _at_cutoffs(fit: FitResults, model: str) -> list[Block]:
             labels = flagged.sum(axis=1).map(kinds.__getitem__).mask(areas[column].isna())
             colours = dict(zip(kinds, SHADES, strict=True))
             colours |= {"no score": NO_DATA} if labels.hasnans else {}
-            shown = CategoryMap(fit.outlines, list(labels.fillna("no score")), colours)
+            named = list(labels.fillna("no score"))
+            shown = CategoryMap(fit.outlines, named, colours, title="Flags by cut-off")
             by = f" by {title.lower()}" if title else ""
             caption = f"The highest cutoff at which {label} flags each area{by}."
             figures.append(Drawing(f"cutoffs-{column}-{model}", caption, shown))
@@ -186,7 +187,9 @@ def _agreement_figures(fit: FitResults, pair: Agreement) -> list[Block]:
     if fit.outlines:
         labels = areas["kind"].reindex(fit.ids)
         colours = colours | ({"no score": NO_DATA} if labels.hasnans else {})
-        shown = CategoryMap(fit.outlines, list(labels.fillna("no score")), colours)
+        shown = CategoryMap(
+            fit.outlines, list(labels.fillna("no score")), colours, title="Flagged areas"
+        )
         figures.insert(
             0, Drawing(f"agreement-map-{stem}", f"The areas that {subject} flag.", shown)
         )

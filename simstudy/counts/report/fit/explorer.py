@@ -29,7 +29,7 @@ COUNTS = {"false_flags": "False flags on a map"}
 def area_explorer(fit: FitResults) -> AreaExplorer:
     timed = [m for m in fit.in_order if "periods" in fit.tables and len(fit.rows("periods", m))]
     kept = timed[: MAX_COURSE_ROWS // (len(fit.ids) * len(fit.periods))]
-    caption = "Every area under the selected model. Moving the cut-off changes only this section."
+    caption = "Every area under the selected model. The findings keep to the fit's own rule."
     if len(kept) < len(timed):
         whose = "some models" if kept else "so large a map"
         caption += f" The areas' courses over time are left out for {whose}: periods.csv has them."

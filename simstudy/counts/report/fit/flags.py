@@ -239,5 +239,5 @@ def flag_map(fit: FitResults, model: str, always_shown: bool = False) -> Drawing
     assert fit.outlines
     labels = ["flagged" if flag else "not flagged" for flag in fit.is_flagged(model)]
     caption = f"{fit.label(model)} flags the areas {flag_text.criterion(fit.rules[model])}."
-    shown = CategoryMap(fit.outlines, labels, COLOURS)
+    shown = CategoryMap(fit.outlines, labels, COLOURS, title="Flagged areas")
     return Drawing(f"flagged-{model}", caption, shown, None if always_shown else model)

@@ -1,7 +1,6 @@
 """What was simulated: the factors and the truths, in figures and as a paper's methods."""
 
 from collections.abc import Iterator
-from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -14,9 +13,8 @@ from simstudy.counts.report.study.own_data import all_given, describe_standardis
 from simstudy.counts.simulate.distribution import CountsSpec
 from simstudy.counts.simulate.truth import HOT_SPOT, Remarks, TruthSpec
 from simstudy.counts.study.study import Study
-from simstudy.report.blocks import Block, Drawing, Figure, Table, Text
-from simstudy.report.charts import Axis, Chart, Choropleths, Marks
-from simstudy.report.drawing.maps import category_map
+from simstudy.report.blocks import Block, Drawing, Table, Text
+from simstudy.report.charts import Axis, CategoryMap, Chart, Choropleths, Marks
 from simstudy.report.style import INK, ColourScale
 
 MAX_SIZES = 6
@@ -106,8 +104,8 @@ class _Placement:
             caption += REDRAWN
         palette = {planted: PLANTED_COLOUR} | COLOURS
         colours = {label: colour for label, colour in palette.items() if label in labels}
-        draw = partial(category_map, self.outlines, labels, colours)
-        return [Figure(f"hot_spots{self.suffix}", caption, draw)]
+        shown = CategoryMap(self.outlines, labels, colours, title=noun.many.capitalize())
+        return [Drawing(f"hot_spots{self.suffix}", caption, shown)]
 
     def risk_map(self) -> list[Block]:
         """Only where the risks say more than the map of the spots does."""
