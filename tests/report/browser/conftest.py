@@ -22,11 +22,26 @@ def browser():
         pytest.skip("Chromium is not on PATH")
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-        yield playwright.chromium.launch(executable_path=chromium, args=quiet)
+        # Without a graphics card, Chromium would emulate one.
+        cheap = ["--disable-gpu", "--disable-software-rasterizer"]
+        yield playwright.chromium.launch(executable_path=chromium, args=quiet + cheap)
+
+
+@pytest.fixture(scope="package")
+def window(browser):
+    """Whether scripts run -> a window for tests to open tabs in, since a new one is slow."""
+
+    @cache
+    def open_(javascript):
+        context = browser.new_context(viewport=DESKTOP, java_script_enabled=javascript)
+        context.new_page()  # Or the window would close with a test's last tab.
+        return context
+
+    return open_
 
 
 @pytest.fixture
-def open_report(browser, sample, tmp_path):
+def open_report(window, sample, tmp_path):
     """Opens a sample's report, or any folder's, as a colleague would: away from its folder.
 
     The test fails on any console message, error, request, or script run from a name.
@@ -36,7 +51,7 @@ def open_report(browser, sample, tmp_path):
     def open_(source, fragment="", javascript=True):
         folder = sample(source) if isinstance(source, str) else source
         mailed = shutil.copy(folder / "report.html", tmp_path / f"mailed-{len(pages)}.html")
-        page = browser.new_page(viewport=DESKTOP, java_script_enabled=javascript)
+        page = window(javascript).new_page()
         pages.append(page)
         page.set_default_timeout(15_000)
         harmless = "data:", "blob:", mailed.as_uri()
