@@ -9,6 +9,7 @@ function liveTable(place, { columns, cells = null, firstRows, decorate = () => {
   const collator = new Intl.Collator("en", { numeric: true });
   const searchable = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
   const alignment = (column) => (column.numeric ? { class: "number" } : {});
+  const entry = (column, text) => html("td", !column.numeric && text.length > 20 ? { class: "long" } : alignment(column), text);
   const button = (label, action) => Object.assign(html("button", { type: "button" }, label), { onclick: action });
   let order = null, limit = firstRows, printing = false, rows = [];
 
@@ -34,7 +35,7 @@ function liveTable(place, { columns, cells = null, firstRows, decorate = () => {
     if (order) rows = sorted(rows);
     const shown = rows.slice(0, printing ? Math.max(limit, ROWS_AT_A_TIME) : limit);
     place.querySelector("tbody").replaceChildren(
-      ...shown.map((row) => html("tr", {}, columns.map((column) => html("td", alignment(column), column.texts[row])))));
+      ...shown.map((row) => html("tr", {}, columns.map((column) => entry(column, column.texts[row])))));
     shown.forEach((row, k) => decorate(place.querySelector("tbody").rows[k], row));
     headings.forEach((heading, k) => (heading.ariaSort = order?.column !== k ? null : order.sign > 0 ? "ascending" : "descending"));
 
