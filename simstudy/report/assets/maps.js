@@ -15,10 +15,10 @@ const maps = (() => {
   // `point` and `choose` are given an area's position, or null away from all areas.
   function map(outlines, { point, choose }) {
     const fills = svg("g", {}), written = svg("g", {});
-    const borders = [svg("path", { class: "backing" }), svg("path", { class: "outlined" })];
+    const outlined = svg("path", { class: "outlined" });
     const rings = [svg("path", { class: "halo" }), svg("path", { class: "chosen" })];
     const kind = outlines.paths.length > 1000 ? "map crowded" : "map";
-    const element = svg("svg", { class: kind, viewBox: outlines.box, role: "img" }, fills, borders, rings, written);
+    const element = svg("svg", { class: kind, viewBox: outlines.box, role: "img" }, fills, outlined, rings, written);
     const joined = (areas) => areas.map((k) => outlines.paths[k]).join("");
     element.addEventListener("pointermove", (event) => point(areaAt(outlines, element, event)));
     element.addEventListener("pointerleave", () => point(null));
@@ -37,7 +37,7 @@ const maps = (() => {
           fills.replaceChildren(...paths.flatMap((d, k) => (d ? svg("path", { d, color: colours[k] }) : [])));
         });
       },
-      outline: (areas) => borders.forEach((border) => border.setAttribute("d", joined(areas))),
+      outline: (areas) => outlined.setAttribute("d", joined(areas)),
       mark: (area) => rings.forEach((ring) => ring.setAttribute("d", area === null ? "" : joined([area]))),
     };
   }
