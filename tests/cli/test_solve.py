@@ -153,7 +153,8 @@ def test_real_data_get_the_risks_of_their_own_rule_and_study_in_either_order(cli
     cli("report", "other")
     [page] = Path("other").glob("solutions/*/report.html")
     assert "over the 6 areas with an answer" in page.read_text()
-    shown = [one.rows for one in undrawn[-1].sections[0].blocks if isinstance(one, Table)]
+    blocks = (block for section in undrawn[-1].sections for block in section.blocks)
+    shown = [one.rows for one in blocks if isinstance(one, Table)]
     [missed] = [rows for rows in shown if "Smallest detectable risk (interval)" in rows]
     assert set(missed["Area"]) == set(areas().query("~flagged")["area"].astype(str))
 

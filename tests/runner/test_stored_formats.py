@@ -101,7 +101,7 @@ def test_every_kind_of_stored_run_is_whole_and_reported(cli, unsaved, name, fits
 @pytest.mark.parametrize(
     ("name", "models", "sections"),
     [
-        ("methods", METHODS, ["Unusual trends", "Comparators", "Parameters and convergence"]),
+        ("methods", METHODS, ["Unusual trends", "Area by area", "Parameters and convergence"]),
         ("mover-stayer", MOVER_STAYERS, ["Area effects", "Stayers", "Predictive checks"]),
         ("multi-state", ["multi-state"], ["Area effects", "Covariate effects"]),
     ],
