@@ -25,6 +25,7 @@ from simstudy.report.tables import table_view
 PAGE = "report.html"
 FIGURES = "figures"
 MOST_COLOURS_OF_A_FLAT_FIGURE = 30_000
+BYTES_WORTH_PACKING = 300_000
 SIGNATURE = b'<meta name="generator" content="simstudy'
 _CHECKSUM = re.compile(rb'<meta name="checksum" content="([0-9a-f]*)">')
 
@@ -121,7 +122,9 @@ def _checksum(page: bytes) -> str:
 
 
 def _embedded(png: Path) -> str:
-    """In 256 colours, which look the same and keep the page small enough to mail."""
+    """If large, in 256 colours, which look the same and keep the page small enough to mail."""
+    if png.stat().st_size <= BYTES_WORTH_PACKING:
+        return base64.b64encode(png.read_bytes()).decode()
     packed = io.BytesIO()
     with Image.open(png) as image:
         # The better method takes seconds over the many blends of a trace plot.

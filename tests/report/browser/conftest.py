@@ -1,5 +1,6 @@
 import shutil
 from functools import cache
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -7,6 +8,14 @@ from playwright.sync_api import sync_playwright
 from tests.report.browser.samples import build
 
 DESKTOP = {"width": 1200, "height": 800}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One worker takes them all, so that each sample is built once."""
+    for item in items:
+        if item.path.parent == Path(__file__).parent:
+            item.add_marker(pytest.mark.xdist_group("browser"))
 
 
 @pytest.fixture(scope="session")

@@ -79,7 +79,7 @@ def compile_kernel(announce: Announce) -> None:
     if all(map(is_cached, (run_sweeps, long_run_variances, split_moments))):
         return
     announce(
-        "Compiling the sampler for this processor. This is needed once, and takes under a minute."
+        "Compiling the sampler for this processor. This is needed once, and takes about a minute."
     )
     panel = Panel(Graph.from_pairs("ab", [("a", "b")]), ("all",), np.ones((2, 1)))
     settings = SamplerSettings(max_sweeps=128)

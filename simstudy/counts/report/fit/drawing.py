@@ -12,6 +12,8 @@ from simstudy.report.charts import SHARES, Axis, Chart, Marks
 from simstudy.report.style import FAINT, INK
 
 MAX_NAMED_AREAS = 60
+MAX_RANKED_AREAS, ENDS_IN_FULL = 1000, 100
+"""More points would only cover each other, and take a browser seconds to draw."""
 RATES_PER = 100_000
 
 Charts = dict[str, Chart]
@@ -70,7 +72,13 @@ def _ranked(areas: pd.DataFrame, by: str) -> tuple[Axis, pd.DataFrame]:
     ranked = areas.sort_values(by, ascending=False).reset_index(drop=True)
     if len(areas) <= MAX_NAMED_AREAS:
         return Axis("Area, from the highest", categories=tuple(ranked["name"])), ranked
-    return Axis("Rank of the area"), ranked.set_axis(ranked.index + 1)
+    ranked = ranked.set_axis(ranked.index + 1)
+    if len(areas) <= MAX_RANKED_AREAS:
+        return Axis("Rank of the area"), ranked
+    step, rank = -(-len(areas) // MAX_RANKED_AREAS), ranked.index
+    is_shown = (rank <= ENDS_IN_FULL) | (rank > len(areas) - ENDS_IN_FULL) | (rank % step == 0)
+    label = f"Rank of the area (all {ENDS_IN_FULL} at each end, and one in {step} between)"
+    return Axis(label), ranked[is_shown]
 
 
 def interval(rows: pd.DataFrame, prefix: str = "") -> tuple[np.ndarray, np.ndarray]:
