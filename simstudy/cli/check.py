@@ -25,7 +25,11 @@ BYTES_PER_FIT = 150
 @study_argument
 @replicates_option
 def command(path: Path, replicates: int | None) -> None:
-    """Validate and describe a study, and estimate time, memory and disk."""
+    """Validate and describe a study, and estimate time, memory and disk.
+
+    The time is that of the fits, without the tables and the report. A study that is too large for
+    this machine's memory still exits with 0, since it may be meant for another. Nothing is written.
+    """
     from simstudy.core.user_code import code_in
     from simstudy.study.loading import load_any_study
 

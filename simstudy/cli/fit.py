@@ -172,7 +172,11 @@ _READING_OPTIONS = (
         help="What SaTScan's coordinates file holds.",
     ),
     click.option("--id", metavar="FIELD", help="The map's field that holds the areas' ids."),
-    click.option("--contiguity", type=click.Choice(["queen", "rook"]), help="Default: queen."),
+    click.option(
+        "--contiguity",
+        type=click.Choice(["queen", "rook"]),
+        help="Whether a shared corner makes neighbours (queen, the default), or only an edge.",
+    ),
     click.option(
         "--snap", metavar="D", type=POSITIVE, help="Borders this close count as touching."
     ),
@@ -314,7 +318,9 @@ def reading_options(function: Callable[..., None]) -> Callable[..., None]:
     help="Report on these areas together, by id or name. Use ; if names have commas. Repeatable.",
 )
 @click.option(
-    "--interval", type=click.Choice(["equal-tailed", "hpd"]), help="Default: equal-tailed."
+    "--interval",
+    type=click.Choice(["equal-tailed", "hpd"]),
+    help="The kind of 95% interval. Default: equal-tailed.",
 )
 @click.option("--threshold", metavar="RISK", type=POSITIVE, help="For exceedance. Default: 1.")
 @click.option(
@@ -342,7 +348,9 @@ def reading_options(function: Callable[..., None]) -> Callable[..., None]:
 @click.option("--min-ess", metavar="N", type=float, help="Effective draws to reach. Default: 1000.")
 @click.option("--max-rhat", metavar="R", type=float, help="R-hat to get under. Default: 1.01.")
 @click.option("--max-sweeps", metavar="N", type=int, help="Cap for each chain. Default: 200000.")
-@click.option("--seed", metavar="N", type=click.IntRange(min=0), help="Default: 1.")
+@click.option(
+    "--seed", metavar="N", type=click.IntRange(min=0), help="Of every random stream. Default: 1."
+)
 @click.option("--save-draws", is_flag=True, help="Write DIR/draws/<model>.nc, for ArviZ.")
 @no_report_option
 def command(

@@ -64,6 +64,23 @@ def command(
 
     With --from and --map there is no EXAMPLE. The counts are read and checked as by `simstudy fit`,
     and the study is named after them.
+
+    Their files are not copied: the study names them by relative paths. Its relative risks are 1.25,
+    1.5 and 2, or higher ones if the median area expects too few cases for the highest to lift its
+    count by two standard deviations.
+
+    \b
+    quickstart      two models on a small lattice
+    nc-sids         real counts from North Carolina, and a study that flags them
+    kentucky        the study of Charland (2007)
+    engines         two models, each by MCMC and by INLA
+    shapes          isolated, circular and linear hot spots
+    hot-spots       BYM-spike and a Laplace CAR beside BYM and mid-p
+    trends          the detectors of unusual trends
+    silva           simulated binomial counts, and M1 to M4 under two priors
+    hospital        simulated patients, and models with covariates
+    richardson, riebler, lee     designs after published studies
+    mover-stayer, multi-state    studies of subjects' histories
     """
     if counts and example:
         if folder:

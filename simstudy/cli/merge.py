@@ -18,6 +18,11 @@ def command(ctx: click.Context, folders: tuple[Path, ...], out: Path) -> None:
     """Gather shards from separate folders into one, and report on it.
 
     Only the --out folder is changed. Merging again copies only what is new.
+
+    The folders must hold the same data sets, models and sampler settings, or nothing is merged.
+    They may differ in names, `evaluation` and replicates: the first with the most replicates gives
+    the study. Damaged files are named and skipped. An --out whose study has no fit in common is
+    refused.
     """
     from simstudy.runner.merge import merge
 

@@ -18,6 +18,8 @@ def command(table: Path, out: Path | None, **options: Any) -> None:
     """Show how a table of counts and its map are read, without fitting.
 
     The options are those of `simstudy fit`. Notes say what was skipped or assumed.
+
+    The tidy table has a row for each area, period and named stratum, and no covariates.
     """
     from simstudy.counts.data.preview import Preview
 

@@ -39,6 +39,21 @@ def command(
     """Redo one replicate of one cell, with its data and full diagnostics.
 
     The study is that of a run's folder, by default the newest under results/, or a study file.
+
+    Use it to see why a fit failed or did not converge. Stored fits are never changed. It exits with
+    1 if a fit fails or is not exactly the stored one. A study file needs no run, and is compared
+    with any fits in results/<name>. It replaces no files but an earlier replay's.
+
+    \b
+    counts.csv, edges.csv  the simulated data, as `simstudy fit` reads them
+    truth.csv              area, hot_spot, risk, expected, any visible_risk
+    scores.csv             the study's own fit, with its own seed
+    fits.csv               its status, and whether it is the same as the stored fit
+    diagnostics/           a full fit's tables and report, with R-hat, ESS and traces
+
+    A study keeps no draws, so the diagnostics come from a second fit, with the same settings but
+    other chains. It differs from scores.csv by Monte Carlo error. The engine inla has no R-hat, ESS
+    or traces.
     """
     from simstudy.core.cells import matching_cells, only_cell
     from simstudy.counts.fit.replay import ReplayFolder, Replicate

@@ -24,6 +24,10 @@ def command(folder: Path | None) -> None:
 
     DIR defaults to the newest run under results/. Changes to `evaluation` in the study file
     take effect. For the folder of a fit, this writes its report and summary again.
+
+    A partly finished study is reported as far as it goes. Figures of single cells cover the first
+    200 cells with results, and maps as many of those as fit in 250,000 values (areas times models
+    times cells).
     """
     from simstudy.counts.solving.folder import find_work
     from simstudy.fitting.folder import FitFolder

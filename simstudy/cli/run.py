@@ -40,6 +40,9 @@ def command(
     """Simulate, fit, evaluate and report a study.
 
     Running it again does only what is missing.
+
+    A shard writes no tables or report, and exits with 1 if one of its own fits failed. With
+    --no-report, an earlier report is left as it was.
     """
     from simstudy.cli.progress import progress
     from simstudy.runner.completion import Completion

@@ -29,9 +29,13 @@ MAX_CELLS = 200
 
 class HistoryStudySpec(CommonSpec):
     map: MapSpec
+    """The areas and their neighbours."""
     binary_histories: BinarySpec | None = None
+    """How two states in discrete periods are simulated, for the model `mover-stayer`."""
     event_histories: EventSpec | None = None
+    """In place of that: how events in continuous time are simulated, for `multi-state`."""
     models: list[HistoryEntry] = Field(min_length=1)
+    """The models to fit, with distinct names."""
 
     @property
     def key(self) -> str:

@@ -46,7 +46,9 @@ Name = Annotated[str, Field(min_length=1)]
 
 class NormalSpec(Spec):
     mean: float = 0
+    """The covariate's mean."""
     sd: Positive = 1
+    """Its standard deviation."""
 
 
 class CovariateSpec(Spec):
