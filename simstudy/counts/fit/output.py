@@ -40,7 +40,7 @@ class OutputSpec(Spec):
     """The options that a fit and a study's `data` share, and that no simulation depends on."""
 
     standard_population: Annotated[Text | None, BeforeValidator(as_typed)] = None
-    """One of the `STANDARDS`, or a file."""
+    """For directly standardised rates: `us2000`, `esp2013`, `who2000` or a file."""
     age: Text | None = None
     """Which of the strata is age."""
     reliable_cases: int = Field(default=20, ge=0)
