@@ -18,7 +18,7 @@ from simstudy.core.user_code import FunctionSpec
 from simstudy.counts.models.entries import METHODS, AnyEntry
 from simstudy.counts.models.priors import Prior
 from simstudy.counts.models.sensitivity import PriorSet
-from simstudy.counts.models.terms import Term
+from simstudy.counts.models.terms import KINDS, Term
 from simstudy.counts.simulate.truth import TRUTHS, TruthSpec
 from simstudy.counts.study.factors import Varied
 from simstudy.counts.study.schema import StudySpec
@@ -49,7 +49,8 @@ _NOTES = {
     "Models of counts": "An entry is a [preset's](models.md) name, or a mapping. With `preset`, "
     "a model of terms needs no `name` or `terms`: it starts from that preset, which its own "
     "`terms` and `priors` [change](../models.md#priors).",
-    "Terms and priors": "[Models](../models.md#terms) lists the fields, with their default priors.",
+    "Terms and priors": "[Models](../models.md#terms) explains the fields. A term needs no "
+    "`prior` if [its field](#fields) has a default.",
 }
 """What is filled in before a spec sees the keys, and so cannot be read from it."""
 _REPLICATES = "The data sets in each cell, or for counts the precision that each cell must reach."
@@ -92,24 +93,25 @@ def _limits(metadata: Sequence[object]) -> str:
     return f" ({', '.join(limits)})" if limits else ""
 
 
-def _default(field: FieldInfo) -> str:
-    def written(value: Any) -> str:
-        if isinstance(value, Spec):
-            value = value.model_dump(exclude_defaults=True, by_alias=True)
-        if isinstance(value, dict):
-            return "{" + ", ".join(f"{key}: {written(one)}" for key, one in value.items()) + "}"
-        if isinstance(value, list | tuple):
-            return f"[{', '.join(map(written, value))}]"
-        if isinstance(value, float):
-            return f"{value:g}"
-        return value if isinstance(value, str) else json.dumps(value)
+def _written(value: Any) -> str:
+    if isinstance(value, Spec):
+        value = value.model_dump(exclude_defaults=True, by_alias=True)
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_written(one)}" for key, one in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_written, value))}]"
+    if isinstance(value, float):
+        return f"{value:g}"
+    return value if isinstance(value, str) else json.dumps(value)
 
+
+def _default(field: FieldInfo) -> str:
     if field.is_required():
         return "required"
     value = field.get_default(call_default_factory=True)
     if isinstance(value, AnyEntry):
         return "see [Presets](models.md)"
-    return "" if (text := written(value)) in ("null", "", "[]", "{}") else f"`{text}`"
+    return "" if (text := _written(value)) in ("null", "", "[]", "{}") else f"`{text}`"
 
 
 def _optional(kind: Any, default: object) -> FieldInfo:
@@ -122,8 +124,6 @@ def _keys(spec: type[Spec]) -> Mapping[str, tuple[FieldInfo, str]]:
     if "replicates" in fields:  # One key with two forms, which are read into two fields.
         count: Any = fields["replicates"].rebuild_annotation()
         found["replicates"] = FieldInfo.from_annotation(count | Precision), _REPLICATES
-    if spec is Term:  # Its field fills this in.
-        found["prior"] = _optional(Prior, None), found["prior"][1]
     for factor in FACTORS.values() if spec is StudySpec else ():
         if factor.level:
             field = _optional(GenericAlias(list, factor.level), factor.default)
@@ -175,6 +175,16 @@ class _Sections:
             yield from self.write(inner, "####", self.headings[inner].strip("`") + ".")
 
 
+def _fields() -> Iterator[str]:
+    rows = []
+    for name, kind in KINDS.items():
+        options = {"prior": None} | kind.options
+        taken = (key if one is None else f"{key}: {_written(one)}" for key, one in options.items())
+        rows.append((f"`{name}`", sentence(kind.description), ", ".join(kind.over), code(taken)))
+    yield "### Fields"
+    yield table(("field", "what it is", "over", "its keys, with any defaults"), rows)
+
+
 def keys() -> Iterator[str]:
     yield "# Keys"
     yield "Every key of a [study file](../study-file.md). One that is not required may be left out."
@@ -183,3 +193,5 @@ def keys() -> Iterator[str]:
         yield from (f"## {chapter}", _NOTES.get(chapter, ""))
         for spec in specs:
             yield from sections.write(spec)
+            if spec is Term:
+                yield from _fields()
