@@ -45,7 +45,7 @@ def command(folder: Path | None) -> None:
     for versions, fits in tally.makers(run.earlier_versions()):
         software = ", ".join(f"{name} {version}" for name, version in versions.items())
         show(f"{fits:,} made by {software}")
-    _show_queue(run.path)
+    _show_jobs(run.path, tally.complete)
     _show_questions(questions)
     sys.exit(0 if tally.complete else 1)
 
@@ -53,21 +53,30 @@ def command(folder: Path | None) -> None:
 def _show_questions(questions: list[QuestionFolder]) -> None:
     for question in questions:
         show_question(question)
-        _show_queue(question.path)
+        _show_jobs(question.path, question.is_answered)
 
 
-def _show_queue(run: Path) -> None:
+def _show_jobs(run: Path, is_complete: bool) -> None:
+    from simstudy.runner.slurm.kills import find_kills
     from simstudy.runner.slurm.queue import read_queue, submissions_of
     from simstudy.runner.slurm.scheduler import SlurmError
 
+    submissions = []
     try:
-        submissions = submissions_of(run)
-        queue = read_queue(submissions)
+        if submissions := submissions_of(run):
+            queue = read_queue(submissions)
+            show("\nIn Slurm's queue:" if queue else "\nNo job is queued or running.")
+            for queued in queue:
+                show(f"  {queued}")
     except (InputError, SlurmError) as error:
         notice(f"The state of the queue is unknown. {error}")
-        return
+    kills = find_kills(submissions[-1:] if is_complete else submissions)
+    for kill in kills:
+        show(f"{kill}. See {kill.logs[0]}")
+    for resource in dict.fromkeys(kill.resource for kill in kills):
+        show(
+            f"`simstudy submit` now asks for more {resource}. "
+            f"If you set the limit yourself, raise it with --{resource}."
+        )
     if submissions:
-        show("\nIn Slurm's queue:" if queue else "\nNo job is queued or running.")
-        for queued in queue:
-            show(f"  {queued}")
         show(f"Latest logs: {submissions[-1].folder / 'logs'}")

@@ -30,10 +30,13 @@ COUNT = click.IntRange(min=1)
 @click.option("--shards", metavar="N", type=COUNT, help="Tasks. Default: from the estimated cost.")
 @click.option("--dry-run", is_flag=True, help="Print the scripts, and submit nothing.")
 @replicates_option
+@click.option(
+    "--clusters", metavar="NAME", help="Where to submit. Default: this machine's cluster."
+)
 @click.option("--partition", metavar="NAME", help="Default: the cluster's.")
 @click.option("--account", metavar="NAME", help="Default: the cluster's.")
 @click.option("--time", metavar="HH:MM:SS", help="For each job. Default: from the estimated cost.")
-@click.option("--memory", metavar="SIZE", help="For each job, such as 4G. Default: the cluster's.")
+@click.option("--memory", metavar="SIZE", help="For each job, such as 4G. Default: the estimate.")
 @click.option("--cores", metavar="N", type=COUNT, help="For each job. Default: 1.")
 @click.option("--throttle", metavar="N", type=COUNT, help="The most tasks that may run at once.")
 @click.option(
@@ -62,7 +65,10 @@ def command(
     those under `slurm` in the study file. With --for, it does the work of `simstudy solve`.
     """
     from simstudy.runner.folder import RESULTS
+    from simstudy.runner.slurm.queue import on_cluster
+    from simstudy.runner.slurm.resources import describe_limits
     from simstudy.runner.slurm.scripts import shell_word
+    from simstudy.runner.slurm.submission import Submission
     from simstudy.runner.slurm.submitting import PartsRequest, Request
     from simstudy.study.loading import load_any_study
 
@@ -90,10 +96,15 @@ def command(
     proposal, job_ids = request.submit()
     say(proposal.summary)
     submission = proposal.submission
+    if job_ids:
+        submission = Submission.read(
+            submission.folder
+        )  # It now names the cluster that Slurm chose.
+        say(describe_limits(submission.record.limits))
     for label, job_id in job_ids.items():
         tasks = submission.arrays.get(label)
         show(
-            f"Submitted job {job_id}: {label}"
+            f"Submitted job {job_id}{on_cluster(submission.record.cluster)}: {label}"
             + (f", tasks {tasks[0]}-{tasks[-1]}" if tasks else "")
         )
     show(f"Scripts and logs: {submission.folder}" if job_ids else "Nothing more to submit.")

@@ -15,8 +15,8 @@ from simstudy.numerics.chains import SamplerSettings
 from simstudy.study.map_spec import Count, Text
 
 # Jobs are found, ordered and logged by these options of sbatch.
-_RESERVED_SHORT = {"-a", "-D", "-M", "-d", "-e", "-J", "-o", "-W"}
-_RESERVED_LONG = "--array --chdir --clusters --dependency --error --job-name --output"
+_RESERVED_SHORT = {"-a", "-D", "-d", "-e", "-J", "-o", "-W"}
+_RESERVED_LONG = "--array --chdir --dependency --error --job-name --output"
 _RESERVED_LONG += " --test-only --wait --wrap"
 
 
@@ -59,6 +59,8 @@ Line = Annotated[Text, AfterValidator(_one_line)]
 class SlurmSpec(Spec):
     shards: Count | None = None
     """The number of tasks: by default one per 10 estimated minutes, up to 500."""
+    clusters: Line | None = None
+    """The cluster to submit to, or several with commas, of which Slurm picks one for all jobs."""
     partition: Line | None = None
     """The partition to submit to, if not the cluster's default."""
     account: Line | None = None
@@ -66,7 +68,7 @@ class SlurmSpec(Spec):
     time: Annotated[str, AfterValidator(_time)] | None = None
     """Each job's limit, in Slurm's format: by default 5 times the estimate, plus 30 minutes."""
     memory: Annotated[str, AfterValidator(_memory)] | None = None
-    """Each job's memory, such as `4G`."""
+    """Each job's memory, such as `4G`: by default the estimate, with a margin."""
     cores: Count = 1
     """Each job's cores."""
     throttle: Count | None = None

@@ -91,9 +91,10 @@ def test_a_cell_has_the_results_of_a_plain_study_of_its_size(cli, small_study):
 
 
 def test_one_submission_reaches_the_end(cli, small_study, fake_sampler, monkeypatch):
-    monkeypatch.setattr(scheduler, "array_limit", lambda: 1000)
-    monkeypatch.setattr(scheduler, "jobs_named", lambda names: [])
-    monkeypatch.setattr(scheduler, "submit", lambda *arguments: "1")
+    monkeypatch.setattr(scheduler, "array_limit", lambda cluster: 1000)
+    monkeypatch.setattr(scheduler, "jobs_named", lambda names, cluster: [])
+    monkeypatch.setattr(scheduler, "accounted", lambda ids, cluster: [])
+    monkeypatch.setattr(scheduler, "submit", lambda *arguments: ("1", ""))
     path = small_study(replicates=GOAL, models=["BYM", "TRW"])
     cli("submit", path, "--out", "cluster", "--shards", "2", "--no-report")
     cli("slurm-job", "cluster/slurm/1", "--task", "1")

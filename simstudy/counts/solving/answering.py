@@ -83,7 +83,7 @@ def slurm_request(
     fits = min(USUAL_FITS * (0.05 / question.precision) ** 2, question.max_fits)
     seconds = len(sought) * fits * max(series.seconds_per_fit for series in plan_series(study))
     command = _command(study, RunFolder(out), question)
-    return PartsRequest(study.spec.name, path, settings, command, parts, seconds)
+    return PartsRequest(study, path, settings, command, parts, seconds)
 
 
 def _update_real_fit(run: RunFolder, announce: Announce, report: bool) -> None:

@@ -22,13 +22,22 @@ class Queued(NamedTuple):
     def id(self) -> str:
         return self.jobs[0].id
 
+    @property
+    def cluster(self) -> str:
+        return self.jobs[0].cluster
+
     def __str__(self) -> str:
         states = Counter(
             job.state.lower() + (f" ({job.reason})" if job.state == "PENDING" else "")
             for job in self.jobs
         )
         counts = ", ".join(f"{count:,} {state}" for state, count in states.items())
-        return f"job {self.id}, {self.label} of submission {self.submission.number}: {counts}"
+        job = f"job {self.id}{on_cluster(self.cluster)}"
+        return f"{job}, {self.label} of submission {self.submission.number}: {counts}"
+
+
+def on_cluster(cluster: str) -> str:
+    return f" on {cluster}" if cluster else ""
 
 
 def submissions_of(run: Path) -> list[Submission]:
@@ -42,10 +51,15 @@ def read_queue(submissions: Sequence[Submission]) -> list[Queued]:
     by_name = {
         submission.job_name(label): Queued(submission, label, [])
         for submission in submissions
-        for label in [*submission.arrays, COLLECTOR]
+        for label in submission.labels
     }
-    for job in scheduler.jobs_named(by_name):
-        by_name[job.name].jobs.append(job)
+    names = defaultdict(list)
+    for name, queued in by_name.items():
+        for cluster in queued.submission.record.cluster.split(","):
+            names[cluster].append(name)
+    for cluster, some in names.items():
+        for job in scheduler.jobs_named(some, cluster):
+            by_name[job.name].jobs.append(job)
     return [queued for queued in by_name.values() if queued.jobs]
 
 

@@ -1,29 +1,15 @@
-"""The text of a submission's sbatch scripts, and the time that they ask for."""
+"""The text of a submission's sbatch scripts."""
 
-import math
 import os
 import re
 import shlex
 import sys
 from pathlib import Path
 
-from simstudy.runner.slurm.submission import COLLECTOR, SLURM, Submission
+from simstudy.runner.slurm.kills import spelt
+from simstudy.runner.slurm.resources import users_limits
+from simstudy.runner.slurm.submission import COLLECTOR, MEMORY, SLURM, TASK, TIME, Submission
 from simstudy.study.spec import SlurmSpec
-
-# Estimates are rough, nodes may be slow, and the first start compiles the sampler.
-TIME_MARGIN = 5
-SPARE_MINUTES = 30
-_VARIABLES = {
-    "partition": "SBATCH_PARTITION",
-    "account": "SBATCH_ACCOUNT",
-    "time": "SBATCH_TIMELIMIT",
-    "memory": "SBATCH_MEM_PER_NODE",
-}
-
-
-def overruled_variables(settings: SlurmSpec) -> list[str]:
-    """The environment variables that sbatch would prefer to what the user has asked for here."""
-    return [variable for key, variable in _VARIABLES.items() if getattr(settings, key)]
 
 
 def shell_word(text: object) -> str:
@@ -37,10 +23,8 @@ def shell_word(text: object) -> str:
     return f"$'{''.join(spelt)}'"
 
 
-def compose_scripts(
-    submission: Submission, settings: SlurmSpec, task_seconds: float, collector_seconds: float
-) -> dict[str, str]:
-    """By label, in the order of submission. The seconds are estimates, of the longest task."""
+def compose_scripts(submission: Submission, settings: SlurmSpec) -> dict[str, str]:
+    """By label, in the order of submission."""
     folder = Path(submission.record.run, SLURM, submission.folder.name)
     throttle = f"%{settings.throttle}" if settings.throttle else ""
     scripts = {}
@@ -51,7 +35,7 @@ def compose_scripts(
                 "job-name": submission.job_name(label),
                 "array": f"0-{len(tasks) - 1}{throttle}",
                 "output": f"logs/{label}_%a.log",
-                "time": settings.time or _time_limit(task_seconds),
+                **_requests(submission, TASK, settings),
             },
             settings,
             folder,
@@ -62,7 +46,7 @@ def compose_scripts(
         {
             "job-name": submission.job_name(COLLECTOR),
             "output": f"logs/{COLLECTOR}.log",
-            "time": settings.time or _time_limit(collector_seconds),
+            **_requests(submission, COLLECTOR, settings),
         },
         settings,
         folder,
@@ -70,9 +54,15 @@ def compose_scripts(
     return scripts
 
 
-def _time_limit(seconds: float) -> str:
-    hours, minutes = divmod(SPARE_MINUTES + math.ceil(TIME_MARGIN * seconds / 60), 60)
-    return f"{hours:02}:{minutes:02}:00"
+def _requests(submission: Submission, role: str, settings: SlurmSpec) -> dict[str, str]:
+    """A limit that the user set by a directive or a variable gets no line."""
+    users, limits = users_limits(settings), submission.record.limits[role]
+    ours = {name: spelt(name, amount) for name, amount in limits.items() if name not in users}
+    return {
+        "time": settings.time or ours.get(TIME, ""),
+        "mem": settings.memory or ours.get(MEMORY, ""),
+        "clusters": submission.record.cluster,
+    }
 
 
 def _script(
@@ -83,7 +73,6 @@ def _script(
         "nodes": "1",
         "ntasks": "1",
         "cpus-per-task": str(settings.cores),
-        "mem": settings.memory,
         "partition": settings.partition,
         "account": settings.account,
     }

@@ -1,8 +1,9 @@
 """What one `simstudy submit` leaves in DIR/slurm/<number>/, for its jobs and later commands."""
 
 import json
+import os
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from itertools import groupby
 from pathlib import Path
 from typing import Self
@@ -14,12 +15,15 @@ from simstudy.runner.plan import Batch
 
 FORMAT = 1
 SLURM = "slurm"
-COLLECTOR = "collect"
+TASK, COLLECTOR = "task", "collect"
+MEMORY, TIME = "memory", "time"
 _RECORD, _TASKS, _JOB_IDS = "submission.json", "tasks.jsonl", "jobs.json"
 _REMEDY = "Cancel its jobs with scancel, remove its folder and submit again; stored fits are kept."
 
 Share = list[tuple[str, list[int]]]
 """One task's batches, each as its series' key and its replicates."""
+Limits = dict[str, dict[str, int]]
+"""For a task and for the collector: the memory in mebibytes and the time in minutes."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,12 @@ class Record:
     report: bool
     command: str
     """Submits the same again."""
+    cluster: str = field(default_factory=lambda: os.environ.get("SLURM_CLUSTERS", ""))
+    """Empty for this machine's own, and several until Slurm has picked one.
+
+    The jobs of a record without it went wherever Slurm's own variable sent them.
+    """
+    limits: Limits = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -46,9 +56,10 @@ class Submission:
 
     @classmethod
     def read(cls, folder: Path) -> Self:
-        keys = {field.name for field in fields(Record)}
-        found = read_manifest(folder / _RECORD, FORMAT, lambda found: keys <= found.keys(), _REMEDY)
-        return cls(folder, Record(**{key: found[key] for key in keys}))
+        keys = {key.name for key in fields(Record)}
+        needed = keys - {"cluster", "limits"}
+        found = read_manifest(folder / _RECORD, FORMAT, lambda has: needed <= has.keys(), _REMEDY)
+        return cls(folder, Record(**{key: found[key] for key in keys & found.keys()}))
 
     @classmethod
     def all_in(cls, run: Path) -> list[Self]:
@@ -69,6 +80,10 @@ class Submission:
         tasks, size = range(1, self.record.tasks + 1), self.record.array_size
         return {f"array-{1 + k // size}": tasks[k : k + size] for k in range(0, len(tasks), size)}
 
+    @property
+    def labels(self) -> list[str]:
+        return [*self.arrays, COLLECTOR]
+
     def job_name(self, label: str) -> str:
         return f"{self.record.name}-{label}"
 
@@ -78,6 +93,22 @@ class Submission:
     def log(self, task: int) -> Path:
         array, index = divmod(task - 1, self.record.array_size)
         return self.folder / "logs" / f"array-{array + 1}_{index}.log"
+
+    @property
+    def collector_log(self) -> Path:
+        return self.folder / "logs" / f"{COLLECTOR}.log"
+
+    def job_ids(self) -> list[str]:
+        try:
+            return list(json.loads((self.folder / _JOB_IDS).read_bytes()).values())
+        except (OSError, ValueError, AttributeError):
+            return []
+
+    def settled_on(self, cluster: str) -> Self:
+        """Records the cluster that has taken the first job, and so must take the others."""
+        settled = replace(self, record=replace(self.record, cluster=cluster))
+        settled._write_record()
+        return settled
 
     @property
     def was_accepted(self) -> bool:
@@ -92,6 +123,9 @@ class Submission:
             for share in shares:
                 batches = [(batch.series.key, _spans(batch.replicates)) for batch in share]
                 print(json.dumps(batches), file=file)
+        self._write_record()
+
+    def _write_record(self) -> None:
         write_manifest(self.folder / _RECORD, {"format": FORMAT, **asdict(self.record)})
 
     def shares(self, tasks: Iterable[int]) -> Iterator[tuple[int, Share]]:

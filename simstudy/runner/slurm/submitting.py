@@ -15,17 +15,20 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from simstudy.core.errors import notice
+from simstudy.core.errors import InputError, notice
 from simstudy.core.files import write_whole
 from simstudy.core.manifest import RUN_MANIFEST
 from simstudy.core.text import counted
 from simstudy.runner.folder import RunFolder
 from simstudy.runner.plan import Batch, count_fits, plan_batches, unfinished
 from simstudy.runner.slurm import scheduler
+from simstudy.runner.slurm.kills import find_kills
+from simstudy.runner.slurm.options import chosen_clusters, note_overruled, overruled_variables
 from simstudy.runner.slurm.queue import Queued, cancel_all, not_held, read_queue, submissions_of
+from simstudy.runner.slurm.resources import Estimate, collecting, decide_limits, fitting
 from simstudy.runner.slurm.scheduler import SlurmError
-from simstudy.runner.slurm.scripts import compose_scripts, overruled_variables
-from simstudy.runner.slurm.submission import COLLECTOR, SLURM, Record, Submission
+from simstudy.runner.slurm.scripts import compose_scripts
+from simstudy.runner.slurm.submission import COLLECTOR, SLURM, TASK, Limits, Record, Submission
 from simstudy.runner.stopping import at_most, divide
 from simstudy.runner.store import Store
 from simstudy.study.base import BaseStudy
@@ -73,7 +76,6 @@ def _is_abandoned(marker: Path) -> bool:
 
 SECONDS_WORTH_A_TASK = 600
 MAX_DEFAULT_TASKS = 500
-SECONDS_TO_EVALUATE_AN_AREA = 1e-5
 
 
 @dataclass(frozen=True)
@@ -93,13 +95,13 @@ class Request:
 
     def rehearse(self) -> Proposal:
         """What `submit` would send. It changes nothing, and does without Slurm if it must."""
-        queue, limit = _queue_if_known(self.out)
+        queue, limit = _queue_if_known(self.out, self.settings)
         store = _UntouchedStore(RunFolder(self.out).store.folder)
         return self._propose(self.study, "", store, queue, limit)
 
     def submit(self) -> tuple[Proposal, dict[str, str]]:
         """Also returns the new jobs' ids by label: none if the queue has all that is needed."""
-        limit = scheduler.array_limit()
+        limit = _array_limit(self.out, self.settings)
         with taking_turns(self.out / SLURM), _restored_on_failure(self.out / RUN_MANIFEST):
             # Before the store is read, so that a task that ends meanwhile shows in one of them.
             queue = read_queue(submissions_of(self.out))
@@ -120,6 +122,10 @@ class Request:
         todo = not_held(missing, queue)
         tasks = settings.shards or _default_shards(_seconds(todo) / settings.cores)
         shares = divide(study, todo, tasks)
+        estimates = {COLLECTOR: collecting(study, settings.report)}
+        if shares:
+            longest = max(_seconds(share) / min(settings.cores, len(share)) for share in shares)
+            estimates = {TASK: fitting(todo, longest, settings.cores), **estimates}
         record = Record(
             name=_job_name(study.spec.name),
             run=str(self.out.resolve()),
@@ -128,13 +134,11 @@ class Request:
             array_size=limit,
             report=settings.report,
             command=self.command,
+            cluster=_cluster(settings, queue),
+            limits=_limits(self.out, estimates, settings),
         )
         submission = Submission(Submission.next_folder(self.out), record)
-        fits = len(study.cells) * len(study.methods) * study.spec.replicates
-        most_scores = max(map(study.scores_per_fit, study.cells))
-        longest = max((_seconds(one) / min(settings.cores, len(one)) for one in shares), default=0)
-        collecting = fits * most_scores * SECONDS_TO_EVALUATE_AN_AREA
-        scripts = compose_scripts(submission, settings, longest, collecting)
+        scripts = compose_scripts(submission, settings)
         planned, absent, free = map(count_fits, (batches, missing, todo))
         bound = "at most " if study.spec.precision and free else ""
         summary = (
@@ -148,7 +152,7 @@ class Request:
 class PartsRequest:
     """Work whose fits are not known beforehand. Each task finds its part from its own number."""
 
-    name: str
+    study: BaseStudy
     out: Path
     settings: SlurmSpec
     command: str
@@ -157,11 +161,11 @@ class PartsRequest:
     """An estimate for them all, on one core."""
 
     def rehearse(self) -> Proposal:
-        return self._propose(*_queue_if_known(self.out))
+        return self._propose(*_queue_if_known(self.out, self.settings))
 
     def submit(self) -> tuple[Proposal, dict[str, str]]:
         """Nothing is sent while any job of the folder is in the queue."""
-        limit = scheduler.array_limit()
+        limit = _array_limit(self.out, self.settings)
         with taking_turns(self.out / SLURM):
             queue = read_queue(submissions_of(self.out))
             proposal = self._propose(queue, limit)
@@ -169,22 +173,29 @@ class PartsRequest:
 
     def _propose(self, queue: Sequence[Queued], limit: int) -> Proposal:
         settings, seconds = self.settings, self.seconds / self.settings.cores
-        tasks = min(self.parts, settings.shards or _default_shards(seconds))
+        name, tasks = (
+            self.study.spec.name,
+            min(self.parts, settings.shards or _default_shards(seconds)),
+        )
+        task = fitting(plan_batches(self.study), seconds / tasks, settings.cores)
+        # The collector does whatever a task has left undone.
+        estimates = {TASK: task, COLLECTOR: task.then(collecting(self.study, settings.report))}
         record = Record(
-            name=_job_name(self.name),
+            name=_job_name(name),
             run=str(self.out.resolve()),
             study="",
             tasks=tasks,
             array_size=limit,
             report=settings.report,
             command=self.command,
+            cluster=",".join(chosen_clusters(settings)),
+            limits={} if queue else _limits(self.out, estimates, settings),
         )
         submission = Submission(Submission.next_folder(self.out), record)
         if queue:
-            return Proposal(submission, [], {}, f"{self.name}: its jobs are in the queue already.")
-        # The collector does whatever a task has left undone.
-        scripts = compose_scripts(submission, settings, seconds / tasks, seconds / tasks)
-        summary = f"{self.name}: {counted(self.parts, 'part')} in {counted(tasks, 'task')}."
+            return Proposal(submission, [], {}, f"{name}: its jobs are in the queue already.")
+        scripts = compose_scripts(submission, settings)
+        summary = f"{name}: {counted(self.parts, 'part')} in {counted(tasks, 'task')}."
         return Proposal(submission, [], scripts, summary)
 
 
@@ -193,11 +204,36 @@ def _job_name(name: str) -> str:
     return f"{readable}-{uuid.uuid4().hex[:10]}"
 
 
-def _queue_if_known(out: Path) -> tuple[list[Queued], int]:
+def _limits(out: Path, estimates: dict[str, Estimate], settings: SlurmSpec) -> Limits:
+    note_overruled(settings)
+    return decide_limits(estimates, settings, find_kills(submissions_of(out)))
+
+
+def _cluster(settings: SlurmSpec, queue: Sequence[Queued]) -> str:
+    """New jobs join those in the queue, since a job can wait only for its own cluster's."""
+    wanted = chosen_clusters(settings)
+    if not queue:
+        return ",".join(wanted)
+    busy = queue[-1].cluster
+    if wanted and busy not in wanted:
+        raise InputError(
+            f"This run has jobs in the queue of {busy or 'the default cluster'}, and jobs on "
+            f"{' or '.join(wanted)} could not wait for them. Submit there, let them end, or "
+            "`simstudy cancel` them."
+        )
+    return busy
+
+
+def _array_limit(out: Path, settings: SlurmSpec) -> int:
+    clusters = chosen_clusters(settings) or [_cluster(settings, read_queue(submissions_of(out)))]
+    return min(map(scheduler.array_limit, clusters))
+
+
+def _queue_if_known(out: Path, settings: SlurmSpec) -> tuple[list[Queued], int]:
     """With the most tasks that an array may have."""
     queue, limit = [], scheduler.DEFAULT_ARRAY_LIMIT
     try:
-        limit = scheduler.array_limit()
+        limit = _array_limit(out, settings)
         queue = read_queue(submissions_of(out))
     except SlurmError as error:
         notice(f"Supposing an empty queue and arrays of up to {limit:,} tasks. {error}")
@@ -213,12 +249,18 @@ def _send(proposal: Proposal, settings: SlurmSpec, queue: Sequence[Queued]) -> d
         submission.write(proposal.shares)
         for label, text in proposal.scripts.items():
             write_whole(submission.script(label), text.encode())
-        # Slurm throttles each array by itself, so throttled arrays run one after another.
-        for label in submission.arrays:
-            after = [*arrays, *ids.values()] if settings.throttle else []
-            ids[label] = scheduler.submit(submission.script(label), after, overruled)
-        after = [*arrays, *ids.values(), *(queued.id for queued in collectors)]
-        ids[COLLECTOR] = scheduler.submit(submission.script(COLLECTOR), after, overruled)
+        for label in submission.labels:
+            after = [*arrays, *ids.values()]
+            if label == COLLECTOR:
+                after += [queued.id for queued in collectors]
+            elif not settings.throttle:
+                after = []  # Slurm throttles each array by itself, so throttled ones take turns.
+            asked = submission.record.cluster
+            ids[label], cluster = scheduler.submit(
+                submission.script(label), after, overruled, asked
+            )
+            if cluster != asked:
+                submission = submission.settled_on(cluster)
         submission.note_accepted(ids)
     except BaseException:
         _withdraw(submission)

@@ -253,6 +253,36 @@ def test_a_refusal_is_shown_and_changes_nothing(cli):
     assert len(slurm("squeue", "--noheader", "--format=%F")) == 2
 
 
+def asked_of_slurm(number, label, columns):
+    job = job_ids(number)[label]
+    return slurm("squeue", "--noheader", f"--jobs={job}", f"--format={columns}")
+
+
+def test_a_task_short_of_memory_is_named_and_then_gets_the_estimate(cli, fake_jobs):
+    cli(*SUBMIT, "--memory", "100M")
+    slurm("scancel", job_ids()["collect"])
+    drain()
+    assert "1 task of submission 1 ran out of memory" in cli("status", "out", status=1).stdout
+    said = cli(*SUBMIT, HOLD).stderr
+    memory, time = asked_of_slurm(2, "array-1", "%m %l")
+    assert f"(limit 100M), so each task now asks for {memory}." in said
+    assert f"Each task asks for {memory} and 00:{time}." in said
+
+
+def test_directives_win_over_variables_and_variables_over_estimates(cli, monkeypatch):
+    monkeypatch.setenv("SBATCH_PARTITION", "nowhere")
+    monkeypatch.setenv("SBATCH_MEM_PER_NODE", "3G")
+    monkeypatch.setenv("SBATCH_TIMELIMIT", "7")
+    said = cli(*SUBMIT, HOLD, "--directive=-p main --mem-per-cpu 700").stderr
+    assert "SBATCH_PARTITION=nowhere gives way" in said
+    assert asked_of_slurm(1, "collect", "%P %m %l") == ["main", "700M", "7:00"]
+
+
+def test_slurm_is_asked_for_the_cluster_that_a_variable_names(cli, monkeypatch):
+    monkeypatch.setenv("SBATCH_CLUSTERS", "far")
+    assert "'far' can't be reached" in cli(*SUBMIT, status=1).stderr
+
+
 def fail_in_place_of(command, monkeypatch, pattern="*"):
     mock = Path("bin", command).resolve()
     mock.parent.mkdir()
