@@ -6,6 +6,7 @@ import gc
 import io
 import logging
 import sys
+from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 from importlib import import_module
 from pkgutil import iter_modules
@@ -15,6 +16,7 @@ import click
 
 from simstudy import InputError, __version__
 from simstudy.cli.common import say
+from simstudy.core.platforms import arguments, remedy
 from simstudy.core.streams import unread_output_dropped
 
 RESUME = "Finished fits are kept, and the same command carries on from there."
@@ -23,11 +25,11 @@ RESUME = "Finished fits are kept, and the same command carries on from there."
 class _Commands(click.Group):
     """Turns what users can mend themselves into one message and an exit status."""
 
-    def main(self, *args: Any, **options: Any) -> Any:
+    def main(self, args: Sequence[str] | None = None, *more: Any, **options: Any) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")  # For names the locale cannot show.
         with unread_output_dropped():
-            return super().main(*args, **options)
+            return super().main(arguments(sys.argv[1:]) if args is None else args, *more, **options)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -44,10 +46,11 @@ class _Commands(click.Group):
 
 
 def _describe(error: OSError) -> str:
-    place = f"{error.filename}: " if error.filename else ""
+    path = error.filename2 or error.filename  # Of a move, the first is a scratch file.
+    place = f"{path}: " if path else ""
     if error.errno in (errno.ENOSPC, errno.EDQUOT):
         return f"{place}the disk is full, or your quota is used up. Free some space. {RESUME}"
-    return f"{place}{error.strerror or error}"
+    return ". ".join(filter(None, [f"{place}{error.strerror or error}", remedy(error)]))
 
 
 def _stop(message: str, exit_status: int = 1) -> NoReturn:

@@ -92,13 +92,13 @@ def command(
 def _find(source: Path | None) -> tuple[Study, RunFolder]:
     """A study file's fits are looked for where `run` puts them by default."""
     from simstudy.counts.study.loading import load_study, require_counts
-    from simstudy.runner.folder import RESULTS, RunFolder
+    from simstudy.runner.folder import RunFolder
 
     if source is None or source.is_dir():
         run = RunFolder.find(source)
         return require_counts(run.any_study()), run
     study = load_study(source)
-    return study, RunFolder(RESULTS / study.spec.name)
+    return study, RunFolder.of(study)
 
 
 def _check_request(study: Study, number: int, models: tuple[str, ...]) -> None:

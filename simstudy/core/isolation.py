@@ -11,13 +11,17 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from multiprocessing import Pipe
 from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any, TypeVar
 
+import psutil
+
+from simstudy.core import platforms
 from simstudy.core.fitting import FitError
 from simstudy.core.streams import unread_output_dropped
 
@@ -79,7 +83,7 @@ class Child:
             result, failure = self._receive(timeout)
         except TimeoutError:
             self.stop()
-            raise FitError(f"{what} was stopped at its `timeout` of {timeout:g} s") from None
+            raise _out_of_time(what, timeout) from None
         except (EOFError, ConnectionError):
             raise FitError(f"{what}'s process {self.stop(SECONDS_TO_EXIT)}") from None
         except BaseException:
@@ -88,6 +92,10 @@ class Child:
         if failure:
             raise failure
         return result
+
+    def run(self, words: Sequence[str], timeout: float, **options: Any) -> tuple[int, float]:
+        """A program's exit status and CPU time. The options are those of `subprocess.Popen`."""
+        return self.call(partial(_timed_call, words, **options), timeout, "the command")
 
     def stop(self, patience: float = 0) -> str:
         """End it and all that it started, and say how it ended."""
@@ -133,12 +141,27 @@ class Child:
                 self._outputs.remove(output)
             if output != self._printed:
                 self.stderr = (self.stderr + written)[-KEPT_BYTES:]
-            with unread_output_dropped():
-                sys.stderr.write(written.decode(errors="replace"))
+            _pass_on(written)
+
+
+def _pass_on(written: bytes) -> None:
+    with unread_output_dropped():
+        sys.stderr.write(written.decode(errors="replace"))
+
+
+def _out_of_time(what: str, timeout: float) -> FitError:
+    return FitError(f"{what} was stopped at its `timeout` of {timeout:g} s")
+
+
+def _timed_call(words: Sequence[str], **options: Any) -> tuple[int, float]:
+    """The exit status, and the CPU time of the program and of those that it waited for."""
+    before, status, after = os.times(), subprocess.call(words, **options), os.times()
+    user = after.children_user - before.children_user
+    return status, user + after.children_system - before.children_system
 
 
 class _Unisolated(Child):
-    """Where there is no fork, as on Windows, the work is done in this process."""
+    """Where there is no fork, as on Windows, functions are called in this process."""
 
     is_alive = False
 
@@ -147,6 +170,37 @@ class _Unisolated(Child):
 
     def call(self, work: Callable[[], T], timeout: float, what: str) -> T:
         return work()
+
+    def run(self, words: Sequence[str], timeout: float, **options: Any) -> tuple[int, float]:
+        """Windows does not tell of a child's CPU time, so this gives the time that passed."""
+        started = time.monotonic()
+        with tempfile.TemporaryFile() as printed, tempfile.TemporaryFile() as errors:
+            program = subprocess.Popen(
+                words, stdin=subprocess.DEVNULL, stdout=printed, stderr=errors, **options
+            )
+            try:
+                return program.wait(timeout), time.monotonic() - started
+            except subprocess.TimeoutExpired:
+                raise _out_of_time("the command", timeout) from None
+            finally:
+                _end_with_descendants(program)
+                for output in printed, errors:
+                    output.seek(0)
+                    while written := output.read(1 << 20):
+                        _pass_on(written)
+                errors.seek(max(errors.tell() - KEPT_BYTES, 0))
+                self.stderr = errors.read()
+
+
+def _end_with_descendants(program: subprocess.Popen[bytes]) -> None:
+    """Rscript, for one, leaves the work to a process of its own."""
+    if program.poll() is None:
+        with suppress(psutil.Error):
+            for descendant in psutil.Process(program.pid).children(recursive=True):
+                with suppress(psutil.Error):
+                    descendant.kill()
+        program.kill()
+        program.wait()
 
 
 _children: list[Child] = []
@@ -160,7 +214,7 @@ def child_process() -> Iterator[Child]:
     with _turn:
         if not (_children and _children[0].is_alive):
             _stop_child()
-            _children.append(Child() if os.name == "posix" else _Unisolated())
+            _children.append(_Unisolated() if platforms.WINDOWS else Child())
         yield _children[0]
 
 

@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
+import psutil
 from joblib import cpu_count
 
 from simstudy.core.errors import InputError
@@ -100,12 +101,11 @@ def memory_size(size: float) -> str:
 
 
 def _available(resident: float) -> float | None:
-    """Without swap: a sweep reads all of its state. Outside Linux only the total is known."""
+    """Without swap: a sweep reads all of its state. Outside Linux, the total is taken."""
     if (kilobytes := _entry(PROC / "meminfo", "MemAvailable")) is not None:
         return 1024 * kilobytes
-    with suppress(AttributeError, ValueError, OSError):
-        if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:
-            return pages * os.sysconf("SC_PAGE_SIZE") - resident
+    with suppress(OSError):
+        return psutil.virtual_memory().total - resident
     return None
 
 

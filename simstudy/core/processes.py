@@ -11,9 +11,13 @@ import traceback
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import wait
 from typing import Any, TypeVar
+
+import psutil
+
+from simstudy.core import platforms
 
 T = TypeVar("T")
 
@@ -90,12 +94,15 @@ def follow(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def exit_when_orphaned() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        if platforms.WINDOWS:  # There an orphan keeps its parent's number.
+            with suppress(psutil.NoSuchProcess):
+                psutil.Process(parent).wait()
+        else:
+            while os.getppid() == parent:
+                time.sleep(0.2)
         os._exit(1)
 
-    if os.name == "posix":
-        threading.Thread(target=exit_when_orphaned, daemon=True).start()
+    threading.Thread(target=exit_when_orphaned, daemon=True).start()
 
 
 @contextmanager

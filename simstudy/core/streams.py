@@ -20,7 +20,8 @@ def unread_output_dropped() -> Iterator[None]:
             stream = getattr(sys, name)
             stack.callback(setattr, sys, name, stream)
             # It is None if the process was started with the descriptor closed.
-            patient = _Patient(stream or stack.enter_context(Path(os.devnull).open("w")))
+            stream = stream or stack.enter_context(Path(os.devnull).open("w", encoding="utf-8"))
+            patient = _Patient(stream)
             stack.callback(patient.flush)
             setattr(sys, name, patient)
         yield

@@ -156,6 +156,9 @@ class PythonCode:
             source = file.read_bytes()
         except OSError as error:
             raise InputError(f"{file}: cannot be read: {error.strerror}") from None
+        for name in spec.files:
+            if (folder / name).absolute().drive.lower() != file.absolute().drive.lower():
+                raise InputError(f"{name} must be on the same drive as {file}.")
         listed = {
             Path(os.path.relpath(folder / name, file.parent)).as_posix(): digest
             for name, digest in digests(folder, spec.files).items()

@@ -30,6 +30,7 @@ from simstudy.core.manifest import (
     read_manifest,
     write_manifest,
 )
+from simstudy.core.platforms import require_closed
 from simstudy.data.csv_tables import csv_tables, parse_csv_table
 from simstudy.data.graph import natural_order
 from simstudy.data.maps.gis import side_files
@@ -123,6 +124,7 @@ class FitFolder:
                 f"The results would replace {listing(dict.fromkeys(clashes))}, which an earlier "
                 "fit did not write or which you have changed. Choose another folder."
             )
+        require_closed(self.path / name for name in earlier)
 
     def write(self, plan: Plan, analysis: Analysis) -> None:
         """Replace any earlier fit. Wherever this is cut short, two fits' files never mix."""

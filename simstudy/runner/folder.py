@@ -20,6 +20,7 @@ from simstudy.core.manifest import (
     read_manifest,
     write_manifest,
 )
+from simstudy.core.platforms import file_name
 from simstudy.core.seeding import fingerprint
 from simstudy.numerics.binomials import Binomials
 from simstudy.runner.export import NEIGHBOURS, has_neighbours_of, write_study_neighbours
@@ -52,7 +53,7 @@ class RunFolder:
 
     @classmethod
     def of(cls, study: BaseStudy, path: Path | None = None) -> Self:
-        return cls(path or RESULTS / study.spec.name)
+        return cls(path or RESULTS / file_name(study.spec.name))
 
     @classmethod
     def find(cls, path: Path | None = None) -> Self:
@@ -251,7 +252,7 @@ def source_paths(source: Path, folder: Path) -> list[str]:
     """The first survives moving the whole project, the second moving only the run's folder."""
     start = folder.resolve()
     relative = os.path.relpath(source, start) if source.drive == start.drive else str(source)
-    return [relative, str(source)]
+    return [Path(relative).as_posix(), str(source)]
 
 
 def _looks_like_results(header: list[str]) -> bool:

@@ -209,8 +209,10 @@ class Store:
         except (OSError, ValueError, KeyError, pa.ArrowNotImplementedError) as error:
             if getattr(error, "errno", None):  # The system's fault, not the file's.
                 raise
-            self._set_aside(path, str(error).strip().partition("\n")[0])
-            return None
+            reason = str(error).strip().partition("\n")[0]
+        # Only now, since the traceback can hold the file open, and Windows would not move it.
+        self._set_aside(path, reason)
+        return None
 
     def _set_aside(self, path: Path, reason: str) -> None:
         if path not in self.damaged:

@@ -1,7 +1,6 @@
 """Ids in a table that are no areas of its map: codes for "unknown", recoded areas and slips."""
 
 import re
-import shlex
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
@@ -10,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from simstudy.core.errors import InputError, held_notices, listing, notice
+from simstudy.core.platforms import quoted
 from simstudy.core.text import counted, joined
 from simstudy.data.ids import id_meaning, whole_number
 from simstudy.data.maps.map import Map
@@ -172,5 +172,5 @@ def _amounts(table: Table, column: str) -> np.ndarray:
 
 
 def _flags(flag: str, areas: Iterable[str]) -> str:
-    words = [f"{flag}{'=' if area[:1] == '-' else ' '}{shlex.quote(area)}" for area in areas]
+    words = [f"{flag}{'=' if area[:1] == '-' else ' '}{quoted(area)}" for area in areas]
     return " ".join(words[:6]) + (" and so on" if len(words) > 6 else "")

@@ -1,12 +1,12 @@
 """Summing a table over the strata that were not named, without counting any case twice."""
 
-import shlex
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from simstudy.core.errors import InputError, listing, notice
+from simstudy.core.platforms import quoted
 from simstudy.core.text import counted, joined
 from simstudy.counts.data.layout import repeat_problem
 from simstudy.counts.data.margins import MOST, VARIED, Column, Grid, groups
@@ -148,7 +148,7 @@ def _check_levels(
 
 
 def _same_people(table: Table, column: Column, what: str, same: list[str]) -> InputError:
-    name = shlex.quote(column.name)
+    name = quoted(column.name)
     as_time = "" if "period" in table else f" If they are periods, give --column period={name}."
     return table.error(
         f"in '{column.name}', {joined(same, most=6)} have the same '{what}', so they seem to be "

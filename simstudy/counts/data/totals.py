@@ -1,7 +1,6 @@
 """Leaving out the rows that add up other rows, and those of no known period or stratum."""
 
 import re
-import shlex
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from simstudy.core.errors import InputError, held_notices, listing, notice
+from simstudy.core.platforms import quoted
 from simstudy.core.text import counted, joined
 from simstudy.counts.data.margins import (
     DOUBTFUL,
@@ -161,7 +161,7 @@ def without_area_totals(
 
 
 def choosing(where: Mapping[str, Sequence[str]]) -> str:
-    flags = (f"--where {shlex.quote(f'{name}={one}')}" for name in where for one in where[name])
+    flags = (f"--where {quoted(f'{name}={one}')}" for name in where for one in where[name])
     return f"with {' '.join(flags)} ('where' in a study or in Python)"
 
 

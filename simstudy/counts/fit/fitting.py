@@ -12,6 +12,7 @@ from simstudy import __version__
 from simstudy.core.errors import InputError, notice
 from simstudy.core.fitting import Announce
 from simstudy.core.machine import memory_limits, shortfall
+from simstudy.core.platforms import file_name
 from simstudy.core.seeding import derive_seed
 from simstudy.core.text import distinct
 from simstudy.counts.data.panel import Counts, Panel
@@ -40,7 +41,7 @@ BYTES_PER_SITE = 4 * 4096
 def safe_names(names: Iterable[str], taken: Sequence[str] = ()) -> dict[str, str]:
     """For each name, one that suits any file system and netCDF, distinct whatever the case."""
     stems = {
-        name: re.sub(r"[^\w-]+", "_", name).lstrip("-")[:MAX_NAME_CHARACTERS] or "_"
+        name: file_name(re.sub(r"[^\w-]+", "_", name).lstrip("-")[:MAX_NAME_CHARACTERS] or "_")
         for name in names
     }
     return dict(zip(stems, distinct(stems.values(), taken), strict=True))

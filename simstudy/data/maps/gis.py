@@ -145,7 +145,7 @@ def is_projected(code: int) -> bool | None:
         path, nothing = Path(folder, "map.shp"), np.array([], dtype=object)
         try:
             pyogrio.raw.write(path, nothing, [], [], crs=f"EPSG:{code}", geometry_type="Point")
-            return bool(PROJECTED.search(path.with_suffix(".prj").read_text()))
+            return bool(PROJECTED.search(path.with_suffix(".prj").read_text("utf-8", "replace")))
         except (CRSError, FileNotFoundError):
             return None
 

@@ -1,6 +1,5 @@
 """The steps from a table of any shape to one row for each area, period and stratum."""
 
-import shlex
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simstudy.core.errors import InputError, listing, notice
+from simstudy.core.platforms import quoted
 from simstudy.counts.data.selection import Conditions, describe_conditions, rows_where
 from simstudy.counts.data.shapes import satscan
 from simstudy.counts.data.shapes.columns import YEAR, in_long_form, plain_columns, with_one_period
@@ -158,7 +158,7 @@ def _refuse_unshared_strata(cases: Table, people: Table, keys: list[str]) -> Non
     frame = frame_of(cases)
     remedy = ""
     if split := splitting_columns(cases, frame, keys):
-        choice = shlex.quote(f"{split[0]}={frame[split[0]].iloc[0]}")
+        choice = quoted(f"{split[0]}={frame[split[0]].iloc[0]}")
         remedy = (
             f"They differ in {listing(split)}, which {people.path} is not divided by. Name each "
             f"level to add up, as in {option(f'--where {choice}', 'where')}."

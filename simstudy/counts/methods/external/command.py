@@ -5,10 +5,8 @@ import json
 import os
 import shlex
 import shutil
-import subprocess
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path, PurePath
 from tempfile import TemporaryDirectory
 from typing import Any, Self
@@ -61,7 +59,7 @@ class UserCommand(UserCode):
         for k, name in enumerate(files):
             if not _is_within(name):
                 raise fault(f"'{name}' must lie within the command's `folder`", k)
-            if PurePath(name).as_posix() in EXCHANGED:
+            if PurePath(name).as_posix().lower() in EXCHANGED:  # Some file systems ignore case.
                 raise fault(f"'{name}' is a file that the command gets or writes. Rename it.", k)
         return files
 
@@ -104,7 +102,7 @@ class UserCommand(UserCode):
         """Of the files that it lists, and of those that its words name."""
         names = list(self.files)
         for word in self.command:
-            if PurePath(word).is_absolute() or word in EXCHANGED:
+            if PurePath(word).anchor or word in EXCHANGED:
                 continue
             is_script = word.lower().endswith(SCRIPTS) and not {" ", "="} & set(word)
             # Unlike pathlib's, this allows for a word that is too long to be a path.
@@ -116,7 +114,7 @@ class UserCommand(UserCode):
 
 
 def _is_within(name: str) -> bool:
-    return not PurePath(name).is_absolute() and ".." not in PurePath(name).parts
+    return not PurePath(name).anchor and ".." not in PurePath(name).parts
 
 
 @dataclass(frozen=True)
@@ -180,21 +178,13 @@ class CommandMethod(CodeMethod):
         # Its own temporary files then go with the folder, even if it is killed.
         environment = os.environ | ONE_THREAD | {"TMPDIR": str(folder.parent)}
         words = [str(Path(found).absolute()), *arguments]
-        run = partial(_timed_call, words, cwd=folder, env=environment)
         try:
-            status, seconds = child.call(run, self.entry.time_limit, "the command")
+            status, seconds = child.run(words, self.entry.time_limit, cwd=folder, env=environment)
         except OSError as error:
             raise FitError(f"'{program}' could not be started: {error.strerror}") from None
         if status:
             raise FitError(f"the command {ending(status)}")
         return seconds
-
-
-def _timed_call(words: Sequence[str], **options: Any) -> tuple[int, float]:
-    """The exit status, and the CPU time of the program and of those that it waited for."""
-    before, status, after = os.times(), subprocess.call(words, **options), os.times()
-    user = after.children_user - before.children_user
-    return status, user + after.children_system - before.children_system
 
 
 def _last_said(child: Child, folder: Path) -> str:
@@ -222,7 +212,7 @@ def _write_data(folder: Path, data: Data, options: Mapping[str, Any], seed: int)
     plain = ([key, v if isinstance(v, str) else json.dumps(v)] for key, v in options.items())
     _write_csv(folder / OPTIONS, ["name", "value"], plain)
     (folder / OPTIONS_JSON).write_text(json.dumps(options), encoding="utf-8")
-    (folder / SEED).write_text(f"{seed % SEEDS}\n", encoding="utf-8")
+    (folder / SEED).write_text(f"{seed % SEEDS}\n", encoding="utf-8", newline="\n")
 
 
 def _cell(value: object) -> object:
