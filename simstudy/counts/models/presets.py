@@ -69,6 +69,15 @@ def _preset(name: Any, *keys: str) -> Model:
     return presets()[name]
 
 
+def keys_under_mcmc(written: Any, not_inla: str) -> dict[str, Any]:
+    """Those of an entry that only the sampler fits, without `engine`. `not_inla` takes its name."""
+    given: dict[str, Any] = {"preset": written} if isinstance(written, str) else dict(written)
+    if (engine := given.pop("engine", "mcmc")) != "mcmc":
+        unknown = f"unknown engine '{engine}'. Use the engine mcmc."
+        raise fault(not_inla.format(given["preset"]) if engine == "inla" else unknown, "engine")
+    return given
+
+
 def pop_mapping(entry: dict[str, Any], key: str) -> dict[str, Any]:
     value = entry.pop(key, {})
     if not isinstance(value, dict):

@@ -19,7 +19,7 @@ from simstudy.counts.methods.method import Method, Settings
 from simstudy.counts.methods.posterior import Posterior
 from simstudy.counts.models.entries import EXCEEDANCE, Capabilities, Engine, Likelihood, Preset
 from simstudy.counts.models.model import Model
-from simstudy.counts.models.presets import pop_mapping, set_prior
+from simstudy.counts.models.presets import keys_under_mcmc, pop_mapping, set_prior
 from simstudy.counts.models.terms import Term
 
 TWINS = {"shared_u": "u", "shared_v": "v"}
@@ -47,12 +47,7 @@ class SharedComponent(Preset):
 
     @classmethod
     def read(cls, written: Any) -> Self:
-        given: dict[str, Any] = {"preset": written} if isinstance(written, str) else dict(written)
-        if (engine := given.pop("engine", "mcmc")) != "mcmc":
-            unknown = f"unknown engine '{engine}'. Use the engine mcmc."
-            raise fault(
-                ONLY_MCMC.format(given["preset"]) if engine == "inla" else unknown, "engine"
-            )
+        given = keys_under_mcmc(written, ONLY_MCMC)
         terms, priors = pop_mapping(given, "terms"), pop_mapping(given, "priors")
         model = cls.model_validate(given).model.model_dump(exclude_none=True)
         model["terms"] |= terms

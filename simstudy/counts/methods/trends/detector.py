@@ -17,7 +17,7 @@ from simstudy.counts.methods.mcmc.method import McmcMethod
 from simstudy.counts.methods.posterior import Summary
 from simstudy.counts.models.entries import Capabilities, Engine, Likelihood, Preset, Score
 from simstudy.counts.models.model import Model
-from simstudy.counts.models.presets import pop_mapping, set_prior
+from simstudy.counts.models.presets import keys_under_mcmc, pop_mapping, set_prior
 from simstudy.counts.models.priors import Prior, Share
 from simstudy.counts.models.terms import SPLINE, TIME, VAGUE, Term
 from simstudy.numerics.chains import SamplerSettings
@@ -62,12 +62,7 @@ class Detector(Preset):
 
     @classmethod
     def read(cls, written: Any) -> Self:
-        given: dict[str, Any] = {"preset": written} if isinstance(written, str) else dict(written)
-        if (engine := given.pop("engine", "mcmc")) != "mcmc":
-            unknown = f"unknown engine '{engine}'. Use the engine mcmc."
-            raise fault(
-                ONLY_MCMC.format(given["preset"]) if engine == "inla" else unknown, "engine"
-            )
+        given = keys_under_mcmc(written, ONLY_MCMC)
         cls._require_known_keys(given)
         covariates = given.pop("covariates", [])
         terms, priors = pop_mapping(given, "terms"), pop_mapping(given, "priors")
