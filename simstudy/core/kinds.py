@@ -81,6 +81,8 @@ class DataKind:
     """For `read_fits`: each model's usable fits in a cell, beside their truths, area by area."""
     conclude: Callable[[RunFolder, Any, Announce], None] = lambda *_: None
     """Do whatever follows from a run's tables, such as fitting its real data."""
+    bytes_to_conclude: Callable[[Any], float] = lambda study: 0
+    """An estimate of the memory that `conclude` adds to a process."""
     print_study: Callable[[RunFolder, Any], None]
     """Summarise a tabulated run in the terminal."""
     write_report: Callable[[RunFolder, Any], Path]

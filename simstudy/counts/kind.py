@@ -96,6 +96,7 @@ COUNTS = DataKind(
     error_bound=Late("simstudy.counts.measures.precision:error_bound"),
     area_rows=Late("simstudy.counts.study.area_rows:area_rows"),
     conclude=Late("simstudy.counts.fit.after_study:fit_real_data"),
+    bytes_to_conclude=Late("simstudy.counts.fit.after_study:real_fit_bytes"),
     print_study=Late("simstudy.counts.report.study.terminal:print_results"),
     write_report=Late("simstudy.counts.report.study.assembly:write_study_report"),
     reevaluating=_reevaluating,

@@ -13,7 +13,7 @@ from simstudy.core.manifest import file_digest
 from simstudy.core.seeding import fingerprint
 from simstudy.counts.fit.detectable import detectable_risks
 from simstudy.counts.fit.evidence import FinishedStudy
-from simstudy.counts.fit.fitting import analyse, plan_fit
+from simstudy.counts.fit.fitting import analyse, peak_bytes, plan_fit
 from simstudy.counts.fit.inputs import Inputs
 from simstudy.counts.fit.spec import CountFitSpec
 from simstudy.counts.fit.tables import check_outputs
@@ -44,9 +44,20 @@ def current_fit(run: RunFolder, study: Study) -> FitFolder | None:
 
 def check_real_fit(study: Study) -> None:
     """Refuse, before any simulation, an output that the real data's fit could not give."""
-    entries = [one.entry for one in study.methods.values() if one.entry.capabilities.fits_real_data]
     with held_notices():  # The fit gives them.
-        check_outputs(_as_inputs(study, entries))
+        check_outputs(_foreseen_inputs(study))
+
+
+def real_fit_bytes(study: Study) -> float:
+    if not study.observed:
+        return 0
+    with held_notices():
+        return max(peak_bytes(_foreseen_inputs(study)).values(), default=0)
+
+
+def _foreseen_inputs(study: Study) -> Inputs:
+    entries = [one.entry for one in study.methods.values() if one.entry.capabilities.fits_real_data]
+    return _as_inputs(study, entries)
 
 
 def fit_real_data(run: RunFolder, study: Study, announce: Announce) -> None:

@@ -86,15 +86,21 @@ def bytes_needed(methods: Iterable[Method], panel: Panel, spec: CountFitSpec) ->
     return needs
 
 
-def _require_memory(inputs: Inputs) -> None:
-    """Of every model before the first is fitted. A fit's chains cannot be run in parts."""
-    spec, limits = inputs.spec, memory_limits()
+def peak_bytes(inputs: Inputs) -> dict[str, float]:
+    """As `bytes_needed`, with the draws that strata and derived quantities keep."""
+    spec = inputs.spec
     methods = [method_of(entry, spec) for entry in inputs.entries]
     needs = bytes_needed(methods, (inputs.data.by_stratum or inputs.data.counts).panel, spec)
     for model in inputs.models if inputs.data.by_stratum or derives(inputs) else ():
         panel = inputs.counts_of(model).panel
         kept = method_of(model, spec).posterior_bytes(panel, True)[1]
         needs[model.name] += max(kept, BYTES_PER_SITE * lay_out(model, panel).size)
+    return needs
+
+
+def _require_memory(inputs: Inputs) -> None:
+    """Of every model before the first is fitted. A fit's chains cannot be run in parts."""
+    spec, limits, needs = inputs.spec, memory_limits(), peak_bytes(inputs)
     name = max(needs, key=needs.__getitem__)
     if spec.sampler.min_ess > 2048:  # Up to there, hardly more draws are kept.
         otherwise = "ask for a lower --min-ess"

@@ -48,7 +48,8 @@ def collecting(study: BaseStudy, report: bool) -> Estimate:
     scores = fits * max(map(study.scores_per_fit, study.cells))
     return Estimate(
         scores * SECONDS_TO_EVALUATE_AN_AREA + report * SECONDS_TO_REPORT,
-        evaluation_bytes(study) + report * BYTES_TO_REPORT,
+        max(evaluation_bytes(study), study.kind.bytes_to_conclude(study))
+        + report * BYTES_TO_REPORT,
     )
 
 

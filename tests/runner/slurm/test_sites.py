@@ -14,8 +14,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from simstudy.counts.fit.after_study import real_fit_bytes
+from simstudy.runner.execute import evaluation_bytes
 from simstudy.runner.slurm.kills import spelt
-from simstudy.runner.slurm.resources import users_limits
+from simstudy.runner.slurm.resources import collecting, users_limits
+from simstudy.study.loading import load_any_study
 from simstudy.study.spec import SlurmSpec
 
 pytestmark = pytest.mark.usefixtures("small_study", "fake_sampler")
@@ -133,6 +136,17 @@ def test_a_kill_is_shown_and_doubles_that_limit_for_good(cli, site, remark, reso
     end_with(site, 2, CANCELLED)
     cli(*SUBMIT, *question)
     assert asked(3) == asked(2)
+
+
+def test_the_collector_has_room_to_fit_the_real_data(cli):
+    Path("counts.csv").write_text("area,observed,expected\na,3,2\nb,1,2\nc,2,2\n")
+    Path("edges.csv").write_text("from,to\na,b\nb,c\n")
+    Path("study.yaml").write_text(
+        "{name: real, seed: 1, replicates: 2, map: {file: edges.csv}, data: {file: counts.csv},"
+        " models: [BYM], relative_risks: [2], hot_spots: {areas: [a]}}"
+    )
+    study = load_any_study(Path("study.yaml"), None)
+    assert collecting(study, report=False).bytes == real_fit_bytes(study) > evaluation_bytes(study)
 
 
 def test_a_users_own_limit_is_kept_after_a_kill(cli, site):
