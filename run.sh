@@ -29,7 +29,8 @@ if [[ ! -x .venv/bin/python || "$(cat .venv/ready 2>/dev/null)" != "$stamp" ]]; 
     echo "Setting up .venv, which takes a minute or two." >&2
     rm -f .venv/ready
     "$python" -m venv --clear .venv >&2
-    .venv/bin/python -m pip install --quiet --disable-pip-version-check --editable '.[test]' >&2
+    .venv/bin/python -m pip install --quiet --disable-pip-version-check --prefer-binary \
+        --editable '.[test]' >&2
     echo "$stamp" > .venv/ready
 fi
 
