@@ -1,7 +1,8 @@
-"""Fixtures for any test: the outside data sets, and the command line in an empty folder."""
+"""Which tests are slow, and fixtures for any test."""
 
 import os
 import sys
+from fnmatch import fnmatch
 from functools import partial
 from pathlib import Path
 
@@ -26,6 +27,38 @@ SMALL_STUDY = {
     "scenarios": {"constant": {}, "rising": {"hot_spot_weights": [1, 2, 5]}},
     "models": ["BYM", "LN2", "TRW"],
 }
+
+SLOW = (
+    # Long statistical validations.
+    "counts/methods/*",
+    "histories/methods/*",
+    "*::test_*with_pymc*",
+    # Other programs.
+    "report/browser/*",
+    "runner/slurm/test_cluster.py::*",
+)
+"""Patterns of the test ids that `-m "not slow"` leaves out, as it does tests of outside data."""
+
+QUICK = (
+    "counts/methods/test_censored.py::*",
+    "counts/methods/test_comparators.py::*",
+    "counts/methods/test_contract.py::*",
+    "counts/methods/test_inla_parts.py::*",
+    "counts/methods/test_method.py::*",
+    "counts/methods/test_recording.py::*",
+    "counts/methods/test_reference_posteriors.py::*",
+    "counts/methods/test_scans.py::*",
+)
+"""Exceptions, so that the quick tests reach each engine and compare the sampler with PyMC."""
+
+
+@pytest.hookimpl(tryfirst=True)  # Before `-m` selects.
+def pytest_collection_modifyitems(items):
+    for item in items:
+        matches = partial(fnmatch, item.nodeid.removeprefix("tests/"))
+        listed = any(map(matches, SLOW)) and not any(map(matches, QUICK))
+        if listed or "test_data" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")
