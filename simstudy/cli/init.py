@@ -13,8 +13,9 @@ from simstudy.cli.fit import FILE, reading_options
 from simstudy.core.errors import InputError, listing, suggestion
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-# A wheel carries the studies inside the package; a checkout has them beside it.
-STUDIES = _PACKAGE / "studies" if (_PACKAGE / "studies").is_dir() else _PACKAGE.parent / "studies"
+# A wheel carries the studies and the manual inside the package; a checkout has them beside it.
+_BUNDLE = _PACKAGE if (_PACKAGE / "studies").is_dir() else _PACKAGE.parent
+STUDIES = _BUNDLE / "studies"
 EXAMPLES = {path.stem: path for path in sorted(STUDIES.glob("*.yaml"))}
 
 
@@ -61,6 +62,7 @@ def command(
     """Write a study to run and edit: a bundled one, or one of your own counts.
 
     EXAMPLE defaults to quickstart and DIR to the current folder. No file is overwritten.
+    `simstudy init docs` writes the manual, with its tutorials, into DIR/docs.
 
     With --from and --map there is no EXAMPLE. The counts are read and checked as by `simstudy fit`,
     and the study is named after them.
@@ -95,6 +97,8 @@ def command(
         _write_own(counts, folder, options)
     elif given := [one.opts[0] for one in ctx.command.params if options.get(str(one.name))]:
         raise click.UsageError(f"Give your counts with --from to use {listing(given)}.")
+    elif example == "docs":
+        _write_manual(folder)
     else:
         _write_example(example or "quickstart", folder)
 
@@ -121,12 +125,31 @@ def _show_next(study: Path) -> None:
     show(f"\nNext: simstudy run {shlex.quote(path)}")
 
 
-def _write_example(example: str, folder: Path) -> None:
-    from simstudy.core.files import replacing
+def _write_manual(folder: Path) -> None:
+    pages = sorted(path for path in (_BUNDLE / "docs").rglob("*") if path.is_file())
+    _copy({folder / path.relative_to(_BUNDLE): path for path in pages}, "docs")
+    show(f"The manual is in {folder / 'docs'}. Start with a tutorial:")
+    for page in pages:
+        if page.parent.name == "tutorials":
+            show(str(folder / page.relative_to(_BUNDLE)))
 
+
+def _write_example(example: str, folder: Path) -> None:
     if example not in EXAMPLES:
         raise InputError(f"There is no example '{example}'. {suggestion(example, EXAMPLES)}")
     copies = {folder / path.relative_to(STUDIES): path for path in _files(EXAMPLES[example])}
+    _copy(copies, example)
+    for target in copies:
+        show(str(target))
+    _show_next(folder / EXAMPLES[example].name)
+    if example in FITS:
+        show(f"Then, for the {FITS[example].kind} counts: {_fit_command(example, folder)}")
+
+
+def _copy(copies: dict[Path, Path], example: str) -> None:
+    """Each target from its source, or none if one would be overwritten."""
+    from simstudy.core.files import replacing
+
     clashes = [
         target
         for target, source in copies.items()
@@ -141,10 +164,6 @@ def _write_example(example: str, folder: Path) -> None:
         if not target.exists():
             with replacing(target) as scratch:
                 shutil.copyfile(source, scratch)
-        show(str(target))
-    _show_next(folder / EXAMPLES[example].name)
-    if example in FITS:
-        show(f"Then, for the {FITS[example].kind} counts: {_fit_command(example, folder)}")
 
 
 def _fit_command(example: str, folder: Path) -> str:
