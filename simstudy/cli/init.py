@@ -1,7 +1,6 @@
 """`simstudy init`."""
 
 import os
-import shlex
 import shutil
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +10,7 @@ import click
 from simstudy.cli.common import FOLDER, show
 from simstudy.cli.fit import FILE, reading_options
 from simstudy.core.errors import InputError, listing, suggestion
+from simstudy.core.platforms import quoted
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the studies and the manual inside the package; a checkout has them beside it.
@@ -122,7 +122,7 @@ def _write_own(counts: Path, folder: Path, options: dict[str, Any]) -> None:
 
 def _show_next(study: Path) -> None:
     path = f"./{study}" if str(study).startswith("-") else str(study)
-    show(f"\nNext: simstudy run {shlex.quote(path)}")
+    show(f"\nNext: simstudy run {quoted(path)}")
 
 
 def _write_manual(folder: Path) -> None:
@@ -172,7 +172,7 @@ def _fit_command(example: str, folder: Path) -> str:
     for model in fit.models.split():
         words += ["--model", str(data / model) if model.endswith(".yaml") else model]
     words += [*fit.options.split(), "--out", f"results/{example}-fit"]
-    return f"simstudy fit {shlex.join(words)}"
+    return f"simstudy fit {' '.join(map(quoted, words))}"
 
 
 def _files(study_file: Path) -> list[Path]:
