@@ -140,9 +140,9 @@ def in_brief(row: Row, of_trends: bool = False) -> str:
         sought = f"areas with a true relative risk above {bound:g}"
     return (
         f"On simulated maps, this rule found {percent(row['sensitivity'])} of the {sought}, and "
-        f"{percent(row['ppv'])} of its flags were true. They made up "
-        f"{100 * row['prevalence']:.3g}% of the areas there: if they are rarer here, more flags "
-        "are false."
+        f"{percent(row['ppv'])} of its flags were true. Such areas were "
+        f"{100 * row['prevalence']:.3g}% of those maps: if they are rarer here, more flags are "
+        "false."
     )
 
 
