@@ -33,6 +33,15 @@ SLOW = (
     "counts/methods/*",
     "histories/methods/*",
     "*::test_*with_pymc*",
+    # Many whole studies and fits.
+    "counts/fit/*",
+    "counts/report/*",
+    "counts/solving/*",
+    "counts/study/*",
+    "histories/test_fit.py::*",
+    "histories/test_study.py::*",
+    "runner/test_processes.py::*",
+    "runner/test_stopping.py::*",
     # Other programs.
     "report/browser/*",
     "runner/slurm/test_cluster.py::*",
@@ -40,6 +49,7 @@ SLOW = (
 """Patterns of the test ids that `-m "not slow"` leaves out, as it does tests of outside data."""
 
 QUICK = (
+    "counts/fit/test_fit.py::*",
     "counts/methods/test_censored.py::*",
     "counts/methods/test_comparators.py::*",
     "counts/methods/test_contract.py::*",
@@ -48,8 +58,10 @@ QUICK = (
     "counts/methods/test_recording.py::*",
     "counts/methods/test_reference_posteriors.py::*",
     "counts/methods/test_scans.py::*",
+    "counts/report/test_study_report.py::*",
+    "counts/study/test_loading.py::*",
 )
-"""Exceptions, so that the quick tests reach each engine and compare the sampler with PyMC."""
+"""Exceptions, so that the quick tests reach every dependency and compare the sampler with PyMC."""
 
 
 @pytest.hookimpl(tryfirst=True)  # Before `-m` selects.
