@@ -58,7 +58,8 @@ def write_draws(path: Path, posterior: Posterior, panel: Panel, model: str) -> N
     labels: dict[str, Sequence[str]] = {"area": panel.graph.ids, "period": panel.periods}
     labels |= {name: texts for name, texts in levels.items() if name in used}
     axes = safe_names(["chain", "draw", *labels])
-    with h5netcdf.File(path, "w") as file:
+    # Before 3.15, h5py stamps ordered groups with the time, so equal fits would differ in bytes.
+    with h5netcdf.File(path, "w", track_order=h5py.version.version_tuple >= (3, 15)) as file:
         group = file.create_group("posterior")
         group.attrs.update(
             model=model, inference_library="simstudy", inference_library_version=__version__
