@@ -80,7 +80,9 @@ def test_cutoffs_and_area_sensitivities_follow_from_flagging_above_the_cutoff():
     assert len(tables["cutoffs"]) == 5
     for row in tables["cutoffs"].itertuples():
         flagged = found.score > np.float32(row.cutoff)
-        ppv, recall, *_ = metrics.precision_recall_fscore_support(hot.ravel(), flagged.ravel())
+        ppv, recall, *_ = metrics.precision_recall_fscore_support(
+            hot.ravel(), flagged.ravel(), average=None
+        )
         assert (row.npv, row.ppv, row.specificity, row.sensitivity) == pytest.approx(
             [*ppv, *recall]
         )

@@ -8,7 +8,7 @@ import pytest
 import simstudy
 from simstudy.core.errors import InputError
 from simstudy.counts.measures.measure import MEASURES
-from simstudy.report.blocks import Table
+from simstudy.report.blocks import References, Table
 from simstudy.runner.folder import RunFolder
 from simstudy.runner.measuring import ResultTable, RowBuffer
 
@@ -19,7 +19,8 @@ RUN = "run", "study.yaml", "--jobs", 1, "--out", "out"
 def words(report):
     blocks = [block for section in report.sections for block in section.blocks]
     tables = [block.rows.to_csv() for block in blocks if isinstance(block, Table)]
-    return [getattr(block, "text", None) or block.caption for block in blocks] + tables
+    worded = [block for block in blocks if not isinstance(block, References)]
+    return [getattr(block, "text", None) or block.caption for block in worded] + tables
 
 
 def test_a_plug_in_needs_no_refit_and_shows_in_tables_and_report(

@@ -154,7 +154,7 @@ def test_evaluation_is_read_without_the_input_files(write):
     assert load_evaluation(path).fixed_cutoffs == (0.7, 0.9)
 
 
-@pytest.mark.parametrize("key", ["covariates", "reason", "shares"])
+@pytest.mark.parametrize("key", ["covariates", "reason", "spares"])
 def test_only_a_near_spelling_is_suggested(small_study, key):
     with pytest.raises(InputError, match=f"unknown key '{key}'. Choose from: .*areas"):
         load_study(small_study(hot_spots={"areas": [1], key: 1}))
