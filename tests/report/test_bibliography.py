@@ -28,7 +28,8 @@ def unlisted(text):
 
 
 def test_the_bibliography_has_every_work_that_the_source_and_docs_cite_and_no_other():
-    patterns = "README.md", "docs/*.md", "simstudy/**/*.py", "simstudy/**/*.yaml", "studies/*.yaml"
+    patterns = "*.md", "docs/*.md", "docs/tutorials/*.md", "docs/how-to/*.md", "studies/*.yaml"
+    patterns += "simstudy/**/*.py", "simstudy/**/*.yaml"
     paths = [path for one in patterns for path in ROOT.glob(one)]
     own = "bibliography", "references"
     texts = {path: prose(path) for path in paths if path.stem not in own}
