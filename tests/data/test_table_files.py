@@ -139,7 +139,7 @@ def test_counts_among_the_attributes_of_a_map(load, tmp_path):
     [
         (b"%PDF-1.7\n1 0 obj", "a PDF"),
         (b"$FL2@(#) IBM SPSS\0", "an SPSS file"),
-        (gzip.compress(b"X\n\0\0\0\3\0\4"), "an R data file"),
+        (gzip.compress(b"X\n\0\0\0\3\0\4", mtime=0), "an R data file"),
         (b"\xd0\xcf\x11\xe0\0", "old or encrypted Excel"),
         (b"\x07\x01\0\0\0\xfe\x80", "is not text"),
     ],
