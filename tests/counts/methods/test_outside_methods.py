@@ -15,6 +15,7 @@ from simstudy.core.errors import InputError
 from simstudy.counts.methods.external.function import UserFunction
 from simstudy.counts.report.model_text import describe_models, knows_background
 from simstudy.counts.study.loading import load_study
+from simstudy.report.bibliography import Citations
 from simstudy.runner.plan import Batch, Series
 from simstudy.runner.worker import Fitter
 
@@ -259,7 +260,10 @@ def test_every_kind_of_entry_is_described(small_study, tmp_path):
     entries = load_study(small_study(models=["BYM", "SMR", "mid-p", "EB", MINE])).spec.models
     assert [entry.name for entry in entries if knows_background(entry)] == ["SMR", "mid-p"]
     assert not any(knows_background(entry, "overall") for entry in entries)
-    assert [len(describe_models(some)) for some in (entries, entries[:1], entries[1:])] == [3, 2, 1]
+    for some, blocks in (entries, 4), (entries[:1], 3), (entries[1:], 2):
+        opening, *rest = describe_models(some, Citations())
+        assert 1 + len(rest) == blocks
+        assert all(entry.name in opening.text for entry in some)
 
 
 def test_a_function_gets_the_covariates_that_it_names(small_study, tmp_path):
