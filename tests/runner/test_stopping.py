@@ -71,7 +71,7 @@ def test_shards_surplus_and_gaps_do_not_move_the_stops(cli, small_study):
     cli("merge", "one", "two", "--out", "merged")
     cli("report", "merged")
     assert tables("merged") == tables("whole")
-    assert "Replicates in each cell" in Path("merged/report.html").read_text()
+    assert "Replicates in a cell: " in Path("merged/report.html").read_text()
 
     plain = simstudy.load_study(path, replicates=GOAL["max"])
     assert "replicates" not in simstudy.run(plain, out="surplus", jobs=1, report=False)
