@@ -3,8 +3,7 @@
 The grid is one that a user could plan: the same risks and replicates for every county, over just
 the span of the answers, and read by the search's own probit line through the levels near each
 crossing. It doubles its replicates until nine in ten intervals are as narrow as the search's goal.
-Its fits are then interpolated to that very width, since a doubling overshoots. The search makes
-every interval that narrow, so the fits that the grid's widest would need are given too.
+Its fits are then interpolated to that very width, since a doubling overshoots.
 """
 
 import math
@@ -67,9 +66,7 @@ def half_width(
     return (upper**2 - lower**2) / 2 / line.crossing(ndtri(GOAL)) ** 2 if lower > 0 else math.inf
 
 
-def grid_fits(
-    rounds: Rounds, study: Study, solved: pd.DataFrame, sample: int, goal: float
-) -> dict[str, int]:
+def grid_fits(rounds: Rounds, study: Study, solved: pd.DataFrame, sample: int, goal: float) -> int:
     """For all the solved counties. Only the levels that the lines use need really be fitted."""
     low, high = solved["value"].min(), solved["value"].max()
     risks = (low * STEP ** np.arange(-1, math.log(high / low, STEP) + 2)).round(3)
@@ -86,11 +83,9 @@ def grid_fits(
             )
             for area, value in zip(some["area"], some["value"], strict=True)
         ]
-        widths = rounds.finish(work)
-        if (most := np.quantile(widths, 0.9, method="lower")) <= goal:
-            fits = len(solved) * len(risks) * replicates
-            ends = {"nine in ten": most, "all": max(widths)}
-            return {name: round(fits * (width / goal) ** 2) for name, width in ends.items()}
+        width = np.quantile(rounds.finish(work), 0.9, method="lower")
+        if width <= goal:
+            return round(len(solved) * len(risks) * replicates * (width / goal) ** 2)
         replicates *= 2
 
 
@@ -122,9 +117,8 @@ def main(model: str, every: int, grid_sample: int, precision: float, jobs: int) 
         study = replace(study, generator=Designs.of(study))
         rounds = Rounds(study, Store(folder / "grid/fits"), workers, no_progress)
         grid = grid_fits(rounds, study, solved, min(grid_sample, len(solved)), precision)
-    print_heading("grid's intervals as narrow", "grid's fits", "times the search's, where solved")
-    for which, fits in grid.items():
-        print_row(which, f"{fits:,}", f"{fits / solved['fits'].sum():.1f}")
+    print_heading("search's fits, where solved", "grid's fits", "ratio")
+    print_row(f"{solved['fits'].sum():,}", f"{grid:,}", f"{grid / solved['fits'].sum():.1f}")
 
 
 if __name__ == "__main__":
