@@ -61,10 +61,7 @@ class Inputs:
 
     @property
     def names(self) -> Sequence[str]:
-        """For display, in the graph's order: the table's name, or the map's, or else the id."""
-        ids = self.map.graph.ids
-        candidates = zip(ids, self.data.names or ids, self.map.names or ids, strict=True)
-        return [tabled if tabled != area else mapped or area for area, tabled, mapped in candidates]
+        return self.map.shown_names(self.data.names)
 
     @cached_property
     def groups(self) -> dict[str, np.ndarray]:

@@ -43,12 +43,9 @@ class Geography:
 
     @property
     def names(self) -> list[str]:
-        """In the graph's order: the table's name, or the map's, or else the id."""
         ids = self.map.graph.ids
         real = self.observed.names if self.observed else None
-        tabled = real or [self.baseline_names.get(area, area) for area in ids]
-        candidates = zip(ids, tabled, self.map.names or ids, strict=True)
-        return [own if own != area else mapped or area for area, own, mapped in candidates]
+        return self.map.shown_names(real or [self.baseline_names.get(area, area) for area in ids])
 
     @property
     def source(self) -> str:

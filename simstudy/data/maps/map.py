@@ -71,6 +71,12 @@ class Map:
     merged: Mapping[str, str] = field(default_factory=dict)
     """The id here of each area that was recoded or merged into another."""
 
+    def shown_names(self, tabled: Sequence[str] | None) -> list[str]:
+        """In the graph's order, as `tabled` is: the table's name, or the map's, or else the id."""
+        ids = self.graph.ids
+        candidates = zip(ids, tabled or ids, self.names or ids, strict=True)
+        return [own if own != area else mapped or area for area, own, mapped in candidates]
+
     @cached_property
     def places(self) -> np.ndarray | None:
         """[area, coordinate]: centres, between which straight lines rank true distances."""
