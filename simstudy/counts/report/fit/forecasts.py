@@ -32,7 +32,7 @@ def print_forecast(totals: pd.DataFrame) -> None:
 def forecasts(fit: FitResults) -> list[Block]:
     if "forecast" not in fit.tables:
         return []
-    models = [model for model in fit.ranked if len(fit.rows("forecast_overall", model))]
+    models = fit.ranked_in("forecast_overall")
     totals = pd.concat(fit.rows("forecast_overall", model) for model in models)
     risks, counts = (
         [totals[f"{name}_{key}"] for key in ("mean", "lower", "upper")] for name in ("rr", "count")

@@ -84,6 +84,10 @@ class FitResults(StoredFit[CountFitSpec, AnyEntry]):
     def ranked(self) -> list[str]:
         return list(self.ranking.index)
 
+    def ranked_in(self, table: str) -> list[str]:
+        """Those of the ranked models that have rows in the table."""
+        return [model for model in self.ranked if len(self.rows(table, model))]
+
     @property
     def best(self) -> str:
         """The model that the report opens with."""

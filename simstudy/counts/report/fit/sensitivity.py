@@ -17,7 +17,7 @@ def sensitivity(fit: FitResults) -> list[Block]:
         return []
     sets = {OWN: "the model's own, as under Methods", **(fit.spec.prior_sensitivity or {})}
     legend = pd.DataFrame({"Priors": list(sets), "On the random terms": map(str, sets.values())})
-    models = [model for model in fit.ranked if len(fit.rows("sensitivity", model))]
+    models = fit.ranked_in("sensitivity")
     blocks: list[Block] = [Text(_verdict(fit, model)) for model in models]
     blocks += [Table(legend, "The sets of priors. Other sections use each model's own.")]
     if fit.detectors:

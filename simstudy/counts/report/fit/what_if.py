@@ -43,7 +43,7 @@ def print_what_if(totals: pd.DataFrame) -> None:
 def what_if(fit: FitResults) -> list[Block]:
     if "what_if" not in fit.tables:
         return []
-    models = [model for model in fit.ranked if len(fit.rows("what_if_overall", model))]
+    models = fit.ranked_in("what_if_overall")
     totals = pd.concat(fit.rows("what_if_overall", model) for model in models)
     blocks: list[Block] = [
         Text(CAUTION, "note"),
